@@ -1,0 +1,52 @@
+import { Wakeup } from "./wakeup.js";
+
+/**
+ * Yields whatever has arrived while the consumer was busy, as one batch. Reading pauses once the
+ * waiting items weigh `maxWeight`, which passes back-pressure on to the sender.
+ */
+export async function* readAhead<T>(
+  source: AsyncIterable<T>,
+  maxWeight: number,
+  weigh: (item: T) => number,
+): AsyncGenerator<T[]> {
+  const changed = new Wakeup();
+  let waiting: T[] = [];
+  let weight = 0;
+  let abandoned = false;
+  let end: { error?: unknown } | undefined;
+
+  async function fill(): Promise<void> {
+    for await (const item of source) {
+      waiting.push(item);
+      weight += weigh(item);
+      changed.wake();
+      while (weight >= maxWeight && !abandoned) await changed.wait();
+      if (abandoned) return;
+    }
+  }
+  void fill()
+    .then(
+      () => ({}),
+      (error: unknown) => ({ error }),
+    )
+    .then((outcome) => {
+      end = outcome;
+      changed.wake();
+    });
+
+  try {
+    for (;;) {
+      while (waiting.length === 0 && !end) await changed.wait();
+      if (waiting.length === 0) break;
+      const batch = waiting;
+      waiting = [];
+      weight = 0;
+      changed.wake();
+      yield batch;
+    }
+    if (end && "error" in end) throw end.error;
+  } finally {
+    abandoned = true;
+    changed.wake();
+  }
+}

@@ -1,0 +1,27 @@
+/** Lets any number of tasks sleep until they are woken, a time passes, or their signal aborts. */
+export class Wakeup {
+  private readonly sleepers = new Set<() => void>();
+
+  /** Never rejects: the caller looks at its own state, and its signal, afterwards. */
+  wait({ ms, signal }: { ms?: number; signal?: AbortSignal } = {}): Promise<void> {
+    if (signal?.aborted) return Promise.resolve();
+    return new Promise((resolve) => {
+      const wake = (): void => {
+        clearTimeout(timer);
+        signal?.removeEventListener("abort", wake);
+        this.sleepers.delete(wake);
+        resolve();
+      };
+      const timer = ms === undefined ? undefined : setTimeout(wake, Math.max(0, Math.ceil(ms)));
+      signal?.addEventListener("abort", wake);
+      this.sleepers.add(wake);
+    });
+  }
+
+  wake(): void {
+    for (const wake of this.sleepers) wake();
+  }
+}
+
+/** Sleeps, and returns early if the signal aborts. */
+export const pause = (ms: number, signal?: AbortSignal): Promise<void> => new Wakeup().wait({ ms, signal });

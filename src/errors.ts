@@ -1,0 +1,85 @@
+export type ErrorCode =
+  | "INVALID_ARGUMENT"
+  | "NOT_FOUND"
+  | "ALREADY_EXISTS"
+  | "FAILED_PRECONDITION"
+  | "ABORTED"
+  | "OUT_OF_RANGE"
+  | "UNAVAILABLE";
+
+interface ErrorExtras {
+  /** The request field at fault, as a proto path. */
+  field?: string;
+  retryAfterMs?: number;
+  cause?: unknown;
+}
+
+/** A failure that a caller is told about. `reason` is for programs and is part of the contract. */
+export class LapseError extends Error {
+  readonly field: string | undefined;
+  readonly retryAfterMs: number | undefined;
+
+  constructor(
+    readonly code: ErrorCode,
+    readonly reason: string,
+    message: string,
+    { field, retryAfterMs, cause }: ErrorExtras = {},
+  ) {
+    super(message, { cause });
+    this.field = field;
+    this.retryAfterMs = retryAfterMs;
+  }
+}
+
+/** A fault that whoever ran the command can mend. It is shown as one line, with no stack. */
+export class SetupError extends Error {}
+
+export const invalid = (field: string, problem: string): LapseError =>
+  new LapseError("INVALID_ARGUMENT", "INVALID_FIELD", `${field} ${problem}`, { field });
+
+export const overLimit = (field: string, problem: string): LapseError =>
+  new LapseError("INVALID_ARGUMENT", "LIMIT_EXCEEDED", `${field} ${problem}`, { field });
+
+const asReason = (kind: string): string => kind.toUpperCase().replaceAll(" ", "_");
+
+export const notFound = (kind: string, id: string, advice: string): LapseError =>
+  new LapseError("NOT_FOUND", `${asReason(kind)}_NOT_FOUND`, `${kind} ${quote(id)} does not exist; ${advice}`);
+
+export const alreadyExists = (kind: string, id: string, advice: string): LapseError =>
+  new LapseError(
+    "ALREADY_EXISTS",
+    `${asReason(kind)}_ALREADY_EXISTS`,
+    `${kind} ${quote(id)} already exists with other values; ${advice}`,
+  );
+
+export const unavailable = (reason: string, message: string, cause?: unknown): LapseError =>
+  new LapseError("UNAVAILABLE", reason, message, { retryAfterMs: 1000, cause });
+
+export const isUnavailable = (error: unknown): boolean => asLapseError(error)?.code === "UNAVAILABLE";
+
+/** Drizzle wraps whatever a query throws, so this looks one level down too. */
+export function asLapseError(error: unknown): LapseError | undefined {
+  if (error instanceof LapseError) return error;
+  return error instanceof Error && error.cause instanceof LapseError ? error.cause : undefined;
+}
+
+/** Runs a check whose refusal concerns one item of many, and returns the refusal in place of throwing it. */
+export function orRefusal<T>(check: () => T): T | LapseError {
+  try {
+    return check();
+  } catch (error) {
+    if (error instanceof LapseError) return error;
+    throw error;
+  }
+}
+
+/** Users' text inside a message: escaped, and short enough for a gRPC trailer. */
+export function quote(text: string): string {
+  return JSON.stringify(text.length > 100 ? `${text.slice(0, 100)}...` : text);
+}
+
+export const errorCode = (error: unknown): string | undefined => (error as NodeJS.ErrnoException | undefined)?.code;
+
+/** A refused connection to a name with several addresses has a code and no message. */
+export const messageOf = (error: unknown): string =>
+  error instanceof Error ? error.message || (errorCode(error) ?? error.name) : String(error);

@@ -1,0 +1,21 @@
+const KiB = 1024;
+const MiB = 1024 * KiB;
+
+export const LIMITS = {
+  /** Refs, subscriber, subscription and signal ids, and a signal's type, state and result. */
+  keyBytes: 512,
+  titleBytes: KiB,
+  descriptionBytes: 4 * KiB,
+  secretBytes: 4 * KiB,
+  mapEntries: 64,
+  mapKeyBytes: 256,
+  labelValueBytes: KiB,
+  configValueBytes: 8 * KiB,
+  itemsPerRequest: 1000,
+  payloadBytes: MiB,
+  payloadDepth: 20,
+  messageBytes: 8 * MiB,
+  /** Pages and watch responses stop here, well under the 4 MiB that gRPC clients accept by default. */
+  responseBytes: 2 * MiB,
+  signalAheadMs: 5 * 60_000,
+} as const;

@@ -1,0 +1,39 @@
+export interface ResourceState {
+  state: string;
+  result: string;
+  /** The time of the signal that set this state. */
+  occurredAt: Date;
+  /** When it ended. Null while it is live. */
+  terminalAt: Date | null;
+}
+
+export interface StateReport {
+  terminal: boolean;
+  state: string;
+  result: string;
+  /** Unset means the time of arrival. */
+  occurredAt: Date | undefined;
+}
+
+export interface Transition {
+  next: ResourceState;
+  superseded: boolean;
+}
+
+/** What a signal that says "ended" or "live" does to a resource, in whatever order signals arrive. */
+export function applyReport(current: ResourceState | undefined, report: StateReport, now: Date): Transition {
+  const occurredAt = report.occurredAt ?? now;
+  if (current && isSuperseded(current, report, occurredAt)) {
+    // It was live after what we took for its end, so the end that stands is the newest one.
+    const livedOn = !report.terminal && current.terminalAt !== null && occurredAt > current.terminalAt;
+    return { next: livedOn ? { ...current, terminalAt: current.occurredAt } : current, superseded: true };
+  }
+  const terminalAt = report.terminal ? (current?.terminalAt ?? occurredAt) : null;
+  return { next: { state: report.state, result: report.result, occurredAt, terminalAt }, superseded: false };
+}
+
+function isSuperseded(current: ResourceState, report: StateReport, occurredAt: Date): boolean {
+  if (occurredAt.getTime() !== current.occurredAt.getTime()) return occurredAt < current.occurredAt;
+  // A signal with no time of its own arrived after whatever shares its millisecond, so that is no tie.
+  return report.occurredAt !== undefined && current.terminalAt !== null && !report.terminal;
+}
