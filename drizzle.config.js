@@ -1,0 +1,5 @@
+export default {
+  dialect: "postgresql",
+  schema: "./src/db/schema/index.ts",
+  out: "./migrations",
+};

@@ -1,0 +1,51 @@
+import { drizzle, type NodePgDatabase } from "drizzle-orm/node-postgres";
+import pg from "pg";
+import { type LapseError, unavailable } from "../errors.js";
+import type { Params, Statement } from "./statement.js";
+
+/** Somewhere to run queries: the pool, or one transaction. */
+export interface Connection {
+  /** For queries whose shape varies, or that are rare. */
+  readonly orm: NodePgDatabase;
+  run<Row>(statement: Statement<Row>, params?: Params): Promise<Row[]>;
+}
+
+export type Send = (config: pg.QueryConfig & { rowMode?: "array" }, values?: unknown[]) => Promise<pg.QueryResult>;
+
+export const ormOver = (send: Send): NodePgDatabase => drizzle({ client: { query: send } as unknown as pg.Client });
+
+export async function runStatement<Row>(
+  send: Send,
+  { name, text, bind, toRow }: Statement<Row>,
+  params: Params,
+  { prepare }: { prepare: boolean },
+): Promise<Row[]> {
+  const { rows } = await send({ name: prepare ? name : undefined, text, rowMode: "array" }, bind(params));
+  return rows.map(toRow);
+}
+
+const types = new pg.TypeOverrides();
+// Positions and counts stay far below 2^53.
+types.setTypeParser(pg.types.builtins.INT8, Number);
+
+export const clientConfig = (connectionString: string): pg.ClientConfig => ({
+  connectionString,
+  application_name: "lapse",
+  connectionTimeoutMillis: 5000,
+  keepAlive: true,
+  types,
+});
+
+export const databaseUnavailable = (cause?: unknown): LapseError =>
+  unavailable("DATABASE_UNAVAILABLE", "the database cannot be reached or is too busy; try again", cause);
+
+// SQLSTATE classes and codes that say "not now" rather than "never": connection, authorisation, missing
+// database, rollback, resources, shutdown or cancellation, I/O, read-only standby, idle and lock time-outs.
+const PASSING_FAULTS = /^(08|28|3D|40|53|57|58|25006|25P03|55P03)/;
+
+/** Anything that is not Postgres's own answer is a broken connection. */
+export function translateError(error: unknown): unknown {
+  return error instanceof pg.DatabaseError && !PASSING_FAULTS.test(error.code ?? "")
+    ? error
+    : databaseUnavailable(error);
+}

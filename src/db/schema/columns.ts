@@ -1,0 +1,35 @@
+import { sql } from "drizzle-orm";
+import { bigint, customType, type ExtraConfigColumn, index, pgSchema } from "drizzle-orm/pg-core";
+import pg from "pg";
+
+/** The migrator creates this schema, so index.ts does not export it to drizzle-kit. */
+export const lapse = pgSchema("lapse");
+
+/** Text that is compared byte by byte: exact, fast, and ordered alike under every locale. */
+export const key = customType<{ data: string }>({ dataType: () => 'text COLLATE "C"' });
+
+/** Parsed by pg, which unlike `new Date` copes with every time zone that a session may have. */
+export const instant = customType<{ data: Date; driverData: string }>({
+  dataType: () => "timestamp with time zone",
+  toDriver: (date) => date.toISOString(),
+  fromDriver: pg.types.getTypeParser(pg.types.builtins.TIMESTAMPTZ),
+});
+
+export const counter = (name: string) => bigint(name, { mode: "number" });
+
+/** The first column of every key, so that the tables can be sharded by it. */
+export const workspaceId = () => key("workspace_id").notNull();
+
+/**
+ * An index on the workspace and `columns`. Its condition makes it usable only by queries that constrain its
+ * first column: on thin statistics the planner would otherwise scan a whole workspace through any index.
+ */
+export const lookup = (
+  name: string,
+  workspace: ExtraConfigColumn,
+  first: ExtraConfigColumn,
+  ...rest: ExtraConfigColumn[]
+) =>
+  index(name)
+    .on(workspace, first, ...rest)
+    .where(sql.raw(`"${first.name}" is not null`));

@@ -1,0 +1,51 @@
+import { sql } from "drizzle-orm";
+import { boolean, primaryKey, text, uniqueIndex } from "drizzle-orm/pg-core";
+import { counter, instant, key, lapse, lookup, workspaceId } from "./columns.js";
+
+/** The signals that were taken, in order of arrival. */
+export const signals = lapse.table(
+  "signals",
+  {
+    workspaceId: workspaceId(),
+    sequence: counter("sequence").notNull(),
+    sourceId: key("source_id").notNull(),
+    /** Null if it came without one. */
+    id: key("id"),
+    ref: key("ref").notNull(),
+    type: text("type").notNull(),
+    terminal: boolean("terminal"),
+    state: text("state").notNull(),
+    result: text("result").notNull(),
+    occurredAt: instant("occurred_at").notNull(),
+    receivedAt: instant("received_at").notNull(),
+    /** JSON, as text: Postgres never looks inside it. */
+    payload: text("payload"),
+  },
+  (t) => [
+    primaryKey({ name: "signals_pkey", columns: [t.workspaceId, t.sequence] }),
+    uniqueIndex("signals_by_id").on(t.workspaceId, t.sourceId, t.id).where(sql`id is not null`),
+  ],
+);
+
+export const resources = lapse.table(
+  "resources",
+  {
+    workspaceId: workspaceId(),
+    sourceId: key("source_id").notNull(),
+    ref: key("ref").notNull(),
+    state: text("state").notNull(),
+    result: text("result").notNull(),
+    occurredAt: instant("occurred_at").notNull(),
+    /** Null while it is live. */
+    terminalAt: instant("terminal_at"),
+    /** The id and W3C traceparent of the signal that last ended it or made it live. */
+    signalId: text("signal_id").notNull(),
+    traceparent: text("traceparent").notNull(),
+    /** Retention counts from here: its last signal, or when the GC last found it tracked. */
+    neededAt: instant("needed_at").notNull(),
+  },
+  (t) => [
+    primaryKey({ name: "resources_pkey", columns: [t.workspaceId, t.sourceId, t.ref] }),
+    lookup("resources_by_age", t.workspaceId, t.neededAt),
+  ],
+);

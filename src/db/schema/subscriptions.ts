@@ -1,0 +1,89 @@
+import { sql } from "drizzle-orm";
+import { boolean, index, jsonb, primaryKey, smallint, text } from "drizzle-orm/pg-core";
+import type { CleanupMode, RetireReason } from "../../../gen/lapse/v1/cleanup_policy.js";
+import { counter, instant, key, lapse, lookup, workspaceId } from "./columns.js";
+
+const policy = () => ({
+  mode: smallint("mode").$type<CleanupMode>().notNull(),
+  deadline: instant("deadline"),
+  graceSecs: counter("grace_secs").notNull(),
+});
+
+const identity = () => ({
+  workspaceId: workspaceId(),
+  id: key("id").notNull(),
+  sourceId: key("source_id").notNull(),
+  subscriberId: key("subscriber_id").notNull(),
+  /** Empty if it tracks nothing. */
+  trackedRef: key("tracked_ref").notNull(),
+});
+
+/** The wide record. Each has a row in exactly one of the two narrow tables below; retiring does not touch it. */
+export const subscriptions = lapse.table(
+  "subscriptions",
+  {
+    ...identity(),
+    ...policy(),
+    policyName: text("policy_name").notNull(),
+    title: text("title").notNull(),
+    labels: jsonb("labels").$type<Record<string, string>>().notNull(),
+    /** Recognises a repeated create, however the subscription has changed since. Empty if Lapse chose the id. */
+    requestDigest: text("request_digest").notNull(),
+    createdAt: instant("created_at").notNull(),
+  },
+  (t) => [
+    primaryKey({ name: "subscriptions_pkey", columns: [t.workspaceId, t.id] }),
+    lookup("subscriptions_by_subscriber", t.workspaceId, t.subscriberId, t.id),
+    lookup("subscriptions_by_ref", t.workspaceId, t.sourceId, t.trackedRef),
+    index("subscriptions_by_label").using("gin", t.labels.op("jsonb_path_ops")).where(sql`labels <> '{}'`),
+  ],
+);
+
+/** What signals and the GC read: enough to plan and retire without the wide record. */
+export const liveSubscriptions = lapse.table(
+  "live_subscriptions",
+  {
+    ...identity(),
+    ...policy(),
+    retireAt: instant("retire_at"),
+    reason: smallint("reason").$type<RetireReason>().notNull(),
+    retiring: boolean("retiring").notNull(),
+    /** The position of its newest event; the etag. */
+    revision: counter("revision").notNull(),
+  },
+  (t) => [
+    primaryKey({ name: "live_subscriptions_pkey", columns: [t.workspaceId, t.id] }),
+    lookup("live_subscriptions_due", t.workspaceId, t.retireAt, t.id),
+    lookup("live_subscriptions_by_ref", t.workspaceId, t.sourceId, t.trackedRef, t.id),
+    lookup("live_subscriptions_by_subscriber", t.workspaceId, t.subscriberId, t.id),
+  ],
+);
+
+export const retiredSubscriptions = lapse.table(
+  "retired_subscriptions",
+  {
+    workspaceId: workspaceId(),
+    id: key("id").notNull(),
+    /** When it was due. Null if it was retired by hand. */
+    retireAt: instant("retire_at"),
+    retiredAt: instant("retired_at").notNull(),
+    reason: smallint("reason").$type<RetireReason>().notNull(),
+    revision: counter("revision").notNull(),
+  },
+  (t) => [
+    primaryKey({ name: "retired_subscriptions_pkey", columns: [t.workspaceId, t.id] }),
+    lookup("retired_subscriptions_by_age", t.workspaceId, t.retiredAt),
+  ],
+);
+
+export const namedPolicies = lapse.table(
+  "named_policies",
+  {
+    workspaceId: workspaceId(),
+    name: key("name").notNull(),
+    ...policy(),
+    ttlSecs: counter("ttl_secs").notNull(),
+    description: text("description").notNull(),
+  },
+  (t) => [primaryKey({ name: "named_policies_pkey", columns: [t.workspaceId, t.name] })],
+);

@@ -1,0 +1,21 @@
+import { sql } from "drizzle-orm";
+import { counter, instant, lapse, workspaceId } from "./columns.js";
+
+export const workspaces = lapse.table("workspaces", {
+  workspaceId: workspaceId().primaryKey(),
+  createdAt: instant("created_at").notNull(),
+});
+
+/** The row that every write locks and updates. It has no other index, so those updates stay on its page. */
+export const workspaceHeads = lapse.table("workspace_heads", {
+  workspaceId: workspaceId().primaryKey(),
+  /** The newest event's position and time. */
+  position: counter("position").notNull().default(0),
+  eventAt: instant("event_at").notNull().default(sql`'epoch'`),
+  /** The newest purged event's position and time. */
+  purgedPosition: counter("purged_position").notNull().default(0),
+  purgedEventAt: instant("purged_event_at").notNull().default(sql`'epoch'`),
+  signalSequence: counter("signal_sequence").notNull().default(0),
+  /** The GC has nothing to do here before this time. Writes only bring it forward. */
+  dueAt: instant("due_at").notNull().default(sql`'epoch'`),
+});

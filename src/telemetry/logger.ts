@@ -1,0 +1,34 @@
+import { isSpanContextValid, trace } from "@opentelemetry/api";
+import { type DestinationStream, type Logger, pino } from "pino";
+import { errorCode, messageOf } from "../errors.js";
+
+export type { Logger };
+
+export function createLogger(level: string, destination?: DestinationStream): Logger {
+  return pino(
+    {
+      level,
+      base: undefined,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (label) => ({ level: label }) },
+      serializers: { err: describeError },
+      mixin() {
+        const span = trace.getActiveSpan()?.spanContext();
+        return span && isSpanContextValid(span) ? { trace_id: span.traceId, span_id: span.spanId } : {};
+      },
+    },
+    destination ?? pino.destination({ sync: true }),
+  );
+}
+
+/** Names only what is safe: Drizzle's wrapper quotes a query's parameters, and pg's errors carry rows. */
+function describeError(error: unknown): object {
+  if (!(error instanceof Error)) return { message: String(error) };
+  if ("params" in error && error.cause) return describeError(error.cause);
+  return {
+    message: messageOf(error),
+    code: errorCode(error),
+    stack: "reason" in error ? undefined : error.stack,
+    cause: error.cause ? describeError(error.cause) : undefined,
+  };
+}

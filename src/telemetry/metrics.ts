@@ -1,0 +1,71 @@
+import { type Attributes, metrics as globalMetrics, type Meter } from "@opentelemetry/api";
+import { PrometheusExporter, PrometheusSerializer } from "@opentelemetry/exporter-prometheus";
+import { resourceFromAttributes } from "@opentelemetry/resources";
+import { MeterProvider } from "@opentelemetry/sdk-metrics";
+import { version } from "../package-files.js";
+
+const SECONDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600];
+
+export type Metrics = ReturnType<typeof createMetrics>;
+
+/** Every label has a small fixed set of values. */
+export function createMetrics() {
+  // `/metrics` has a provider of its own, which leaves the global one wholly to the OTEL_* settings.
+  const reader = new PrometheusExporter({ preventServerStart: true });
+  const resource = resourceFromAttributes({ "service.name": "lapse", "service.version": version });
+  const local = new MeterProvider({ resource, readers: [reader] });
+  const { counter, upDown, seconds, gauge } = instruments([local.getMeter("lapse"), globalMetrics.getMeter("lapse")]);
+  const serializer = new PrometheusSerializer(undefined, false, undefined, false, true);
+
+  const defined = {
+    rpcDuration: seconds("lapse_rpc_duration_seconds", "Calls, by method and status code."),
+    signals: counter("lapse_signals", "Signals, by outcome."),
+    retirements: counter("lapse_retirements", "Retirements, by reason."),
+    watchers: upDown("lapse_watchers", "Open watches on this replica."),
+    gcLag: gauge("lapse_gc_lag_seconds", "How long the oldest work that is due has been waiting."),
+    gcLateness: seconds("lapse_gc_lateness_seconds", "How late the GC retired the oldest subscription of each set."),
+    gcRows: counter("lapse_gc_rows", "Rows that the GC handled, by pass."),
+    gcFailures: counter("lapse_gc_failures", "GC passes that failed, by pass."),
+  };
+
+  // A series that starts at zero lets a rate show its first event.
+  for (const outcome of ["accepted", "duplicate", "superseded", "rejected"]) defined.signals.add(0, { outcome });
+  for (const reason of ["manual", "deadline", "terminal"]) defined.retirements.add(0, { reason });
+  defined.gcFailures.add(0, { pass: "retire" });
+  defined.watchers.add(0);
+
+  return { ...defined, toPrometheus: async () => serializer.serialize((await reader.collect()).resourceMetrics) };
+}
+
+/** Instruments that record to each of several meters. */
+function instruments(meters: Meter[]) {
+  const adder = (create: "createCounter" | "createUpDownCounter") => (name: string, description: string) => {
+    const all = meters.map((meter) => meter[create](name, { description }));
+    return {
+      add(value: number, labels?: Attributes): void {
+        for (const instrument of all) instrument.add(value, labels);
+      },
+    };
+  };
+  return {
+    counter: adder("createCounter"),
+    upDown: adder("createUpDownCounter"),
+    seconds(name: string, description: string) {
+      const options = { description, unit: "s", advice: { explicitBucketBoundaries: SECONDS } };
+      const all = meters.map((meter) => meter.createHistogram(name, options));
+      return {
+        record(value: number, labels?: Attributes): void {
+          for (const instrument of all) instrument.record(value, labels);
+        },
+      };
+    },
+    gauge(name: string, description: string) {
+      const all = meters.map((meter) => meter.createObservableGauge(name, { description }));
+      return {
+        observe(read: () => number): void {
+          for (const instrument of all) instrument.addCallback((result) => result.observe(read()));
+        },
+      };
+    },
+  };
+}
