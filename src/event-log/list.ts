@@ -1,0 +1,34 @@
+import type { ListEventsRequest, ListEventsResponse } from "../../gen/lapse/v1/event.js";
+import type { Caller, Core } from "../core.js";
+import { badPageToken, Page, takeBytes } from "../input/paging.js";
+import { Cursors, type LogPoint, pointOf } from "./cursor.js";
+import { eventBytes, toEvent } from "./event.js";
+import { readFilter } from "./filter.js";
+import { readLog, readLogBounds } from "./read.js";
+
+export async function listEvents(
+  { db }: Core,
+  { workspaceId }: Caller,
+  request: ListEventsRequest,
+): Promise<ListEventsResponse> {
+  const filter = readFilter(request);
+  const cursors = new Cursors(workspaceId);
+  const page = new Page(request, ["events", workspaceId, filter]);
+
+  let from: LogPoint | undefined;
+  if (page.after[0] !== undefined) from = cursors.parse(page.after[0]);
+  else if (request.cursor) from = cursors.decode(request.cursor);
+  else from = (await readLogBounds(db, workspaceId)).oldest;
+  if (!from) throw badPageToken();
+
+  // One more than the page holds shows whether there is another page.
+  const read = await readLog(db, workspaceId, from, filter, page.size + 1);
+  const events = takeBytes(read.events.slice(0, page.size), eventBytes);
+  const last = events.length < read.events.length ? events.at(-1) : undefined;
+  const watchCursor = cursors.encode(last ? pointOf(last) : read.end);
+  return {
+    events: events.map((event) => toEvent(event, cursors)),
+    nextPageToken: last || !read.caughtUp ? page.token([watchCursor]) : "",
+    watchCursor,
+  };
+}

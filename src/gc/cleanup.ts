@@ -1,0 +1,61 @@
+import type * as api from "../../gen/lapse/v1/cleanup_policy.js";
+import type { Caller, Core } from "../core.js";
+import { time } from "../input/fields.js";
+import { badPageToken, Page } from "../input/paging.js";
+import { addSeconds } from "../rules/plan.js";
+import { PURGE_SUBSCRIPTIONS } from "./purge.js";
+import { selectNow, selectPlanned } from "./queries.js";
+import { retireDue } from "./retire-due.js";
+
+const PREVIEW_SECS = 24 * 3600;
+
+/** Reads the plans that the planner stored, which are exactly what the GC will act on. */
+export async function previewCleanup(
+  { db }: Core,
+  { workspaceId }: Caller,
+  request: api.PreviewCleanupRequest,
+): Promise<api.PreviewCleanupResponse> {
+  const given = time("until", request.until);
+  const page = new Page(request, ["preview", workspaceId, given]);
+  const [untilMs, afterMs, afterId = ""] = page.after;
+  // Later pages keep the first one's "24 hours from now".
+  const until = untilMs ? timeInToken(untilMs) : (given ?? addSeconds(await readNow(db), PREVIEW_SECS));
+  const afterTime = afterMs ? timeInToken(afterMs) : "-infinity";
+
+  const found = await db.run(selectPlanned, { workspaceId, until, afterTime, afterId, limit: page.size + 1 });
+  const { rows, nextPageToken } = page.cut(found, ({ retireAt, subscriptionId }) => [
+    String(until.getTime()),
+    String(retireAt.getTime()),
+    subscriptionId,
+  ]);
+  return { planned: rows, nextPageToken };
+}
+
+export async function runCleanup(
+  { db, collector }: Core,
+  { workspaceId }: Caller,
+  _request: api.RunCleanupRequest,
+  signal: AbortSignal,
+): Promise<api.RunCleanupResponse> {
+  const total = { retired: 0, purged: 0 };
+  // Rows that fall due meanwhile are left to the loop, so that this ends under any load.
+  const dueBy = await readNow(db);
+  for (;;) {
+    signal.throwIfAborted();
+    const { counts, failures } = await collector.visit(workspaceId, dueBy);
+    if (failures.length > 0) throw failures[0];
+    if (counts.size === 0) return total;
+    total.retired += counts.get(retireDue.name) ?? 0;
+    total.purged += counts.get(PURGE_SUBSCRIPTIONS) ?? 0;
+  }
+}
+
+async function readNow(db: Core["db"]): Promise<Date> {
+  const [clock] = await db.run(selectNow);
+  return (clock as { now: Date }).now;
+}
+
+function timeInToken(ms: string): Date {
+  if (!/^\d{1,15}$/.test(ms)) throw badPageToken();
+  return new Date(Number(ms));
+}

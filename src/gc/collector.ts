@@ -1,0 +1,75 @@
+import type { Core } from "../core.js";
+import type { Statement } from "../db/statement.js";
+import { inSpan } from "../telemetry/tracing.js";
+import type { Pass } from "./pass.js";
+import { selectEarliest } from "./queries.js";
+
+/** What a visit did: the rows that each pass handled, and the errors of those that failed. */
+export interface Visit {
+  counts: Map<string, number>;
+  failures: unknown[];
+}
+
+/** Does a workspace's due work, one bounded set of each pass at a time. */
+export class Collector {
+  private readonly selectEarliest: Statement<{ times: (Date | null)[] }>;
+  /** Nothing written from now on is due for purging sooner than this, so writers need not schedule it. */
+  private readonly longestSleepMs: number;
+
+  constructor(
+    private readonly core: Pick<Core, "writer" | "metrics" | "log">,
+    private readonly passes: Pass[],
+  ) {
+    this.selectEarliest = selectEarliest(passes);
+    this.longestSleepMs = Math.min(...passes.map(({ waitMs }) => waitMs).filter((ms) => ms > 0));
+  }
+
+  /**
+   * Records when the workspace is next due, and runs one set of each pass that is due now. With `dueBy`,
+   * it runs those that had any row due by that time, without letting rows gather.
+   */
+  async visit(workspaceId: string, dueBy?: Date): Promise<Visit> {
+    const visit: Visit = { counts: new Map(), failures: [] };
+    for (const pass of await this.findDue(workspaceId, dueBy)) {
+      // A pass that fails must not hold up the others.
+      try {
+        visit.counts.set(pass.name, await this.run(workspaceId, pass));
+      } catch (error) {
+        visit.failures.push(error);
+        this.core.metrics.gcFailures.add(1, { pass: pass.name });
+        this.core.log.error(
+          { err: error, pass: pass.name, workspace: workspaceId },
+          "GC pass failed; it will be retried",
+        );
+      }
+    }
+    return visit;
+  }
+
+  /** Under the workspace's lock, so that no write can bring the due time forward unseen. */
+  private findDue(workspaceId: string, dueBy: Date | undefined): Promise<Pass[]> {
+    return this.core.writer.write(workspaceId, async (tx) => {
+      const [earliest] = await tx.run(this.selectEarliest);
+      const now = tx.now.getTime();
+      let next = now + this.longestSleepMs;
+      const due = this.passes.filter(({ waitMs, slackMs }, index) => {
+        const dueAt = (earliest?.times[index]?.getTime() ?? Number.POSITIVE_INFINITY) + waitMs;
+        next = Math.min(next, dueAt + slackMs);
+        return dueBy ? dueAt <= Math.min(dueBy.getTime(), now) : dueAt + slackMs <= now;
+      });
+      tx.head.dueAt = new Date(next);
+      return due;
+    });
+  }
+
+  private run(workspaceId: string, pass: Pass): Promise<number> {
+    return inSpan(`lapse.gc.${pass.name}`, async (span) => {
+      const count = await this.core.writer.write(workspaceId, (tx) =>
+        pass.run(tx, new Date(tx.now.getTime() - pass.waitMs)),
+      );
+      span.setAttributes({ "lapse.workspace": workspaceId, "lapse.gc.rows": count });
+      this.core.metrics.gcRows.add(count, { pass: pass.name });
+      return count;
+    });
+  }
+}

@@ -1,0 +1,63 @@
+import { type SQL, sql } from "drizzle-orm";
+import type { PgColumn, PgTable } from "drizzle-orm/pg-core";
+import { events, resources, retiredSubscriptions as retired, signals, subscriptions } from "../db/schema/index.js";
+import { param, statement } from "../db/statement.js";
+
+const SET_SIZE = sql.raw("2000");
+const inWorkspace = sql`workspace_id = ${param("workspaceId")}`;
+const cutoff = param("cutoff");
+
+export type Counted = { count: number };
+
+/** The `time` of a table's first row in the order of `order`, which an index must give. */
+export const firstTime = (table: PgTable, time: PgColumn, order: PgColumn = time): SQL =>
+  sql`select ${time} from ${table} where ${inWorkspace} and ${time} > '-infinity' order by ${order} limit 1`;
+
+export const purgeSubscriptions = statement<Counted>(
+  "purge_subscriptions",
+  sql`with
+    old as (select id from ${retired} where ${inWorkspace} and retired_at <= ${cutoff}
+      order by retired_at limit ${SET_SIZE}),
+    records as (delete from ${subscriptions} where ${inWorkspace} and id = any(array(select id from old))),
+    standings as (delete from ${retired} where ${inWorkspace} and id = any(array(select id from old)))
+    select count(*) from old`,
+  ["count"],
+);
+
+export const selectOldResources = statement<{ sourceId: string; tracked: boolean; refs: string[] }>(
+  "select_old_resources",
+  sql`select source_id, tracked is not null, array_agg(ref) from (
+      select source_id, ref, (select true from ${subscriptions} s where s.workspace_id = ${param("workspaceId")}
+        and s.source_id = r.source_id and s.tracked_ref = r.ref limit 1) as tracked
+      from ${resources} r where ${inWorkspace} and needed_at <= ${cutoff} order by needed_at limit ${SET_SIZE}
+    ) as old group by 1, 2`,
+  ["sourceId", "tracked", "refs"],
+);
+
+const namedResources = sql`${inWorkspace} and source_id = ${param("sourceId")} and ref = any(${param("refs")})`;
+
+export const keepResources = statement(
+  "keep_resources",
+  sql`update ${resources} set needed_at = ${param("now")} where ${namedResources}`,
+);
+
+export const purgeResources = statement("purge_resources", sql`delete from ${resources} where ${namedResources}`);
+
+/** Deletes from the start of a numbered table up to its first row that is too young, so it never gets a hole. */
+function purgePrefix(name: string, table: PgTable, number: PgColumn, time: PgColumn) {
+  return statement<Counted & { through: number; time: Date }>(
+    name,
+    sql`with
+      front as (select ${number} as number, ${time} as time from ${table} where ${inWorkspace}
+        order by ${number} limit ${SET_SIZE}),
+      old as (select * from front where number < all(select number from front where time > ${cutoff} order by 1 limit 1)),
+      gone as (delete from ${table} where ${inWorkspace}
+        and ${number} between (select min(number) from old) and (select max(number) from old))
+      select count(*) over (), number, time from old order by number desc limit 1`,
+    ["count", "through", "time"],
+  );
+}
+
+export const purgeEvents = purgePrefix("purge_events", events, events.position, events.occurredAt);
+
+export const purgeSignals = purgePrefix("purge_signals", signals, signals.sequence, signals.receivedAt);

@@ -1,0 +1,63 @@
+import { events, resources, retiredSubscriptions as retired, signals } from "../db/schema/index.js";
+import type { Statement } from "../db/statement.js";
+import type { Settings } from "../settings.js";
+import type { Transaction } from "../writes/transaction.js";
+import type { Pass } from "./pass.js";
+import * as queries from "./purge-queries.js";
+
+const MAX_SLACK_MS = 60_000;
+
+export const PURGE_SUBSCRIPTIONS = "purge_subscriptions";
+
+export function purgePasses(settings: Settings): Pass[] {
+  const { retiredRetentionSecs, eventRetentionSecs, signalRetentionSecs } = settings;
+  const { firstTime } = queries;
+  return [
+    {
+      name: PURGE_SUBSCRIPTIONS,
+      earliest: firstTime(retired, retired.retiredAt),
+      ...keepFor(retiredRetentionSecs),
+      run: counting(queries.purgeSubscriptions),
+    },
+    {
+      name: "purge_resources",
+      earliest: firstTime(resources, resources.neededAt),
+      ...keepFor(retiredRetentionSecs),
+      run: purgeResources,
+    },
+    {
+      name: "purge_signals",
+      earliest: firstTime(signals, signals.receivedAt, signals.sequence),
+      ...keepFor(signalRetentionSecs),
+      run: counting(queries.purgeSignals),
+    },
+    {
+      name: "purge_events",
+      earliest: firstTime(events, events.occurredAt, events.position),
+      ...keepFor(eventRetentionSecs),
+      run: purgeEvents,
+    },
+  ];
+}
+
+const keepFor = (secs: number) => ({ waitMs: secs * 1000, slackMs: Math.min(MAX_SLACK_MS, secs * 100) });
+
+const counting =
+  (purge: Statement<queries.Counted>): Pass["run"] =>
+  async (tx, cutoff) =>
+    (await tx.run(purge, { cutoff }))[0]?.count ?? 0;
+
+/** One that a subscription still tracks is put back for another period, so that the next pass does not read it again. */
+async function purgeResources(tx: Transaction, cutoff: Date): Promise<number> {
+  const groups = await tx.run(queries.selectOldResources, { cutoff });
+  for (const group of groups) tx.send(group.tracked ? queries.keepResources : queries.purgeResources, group);
+  return groups.reduce((count, { refs }) => count + refs.length, 0);
+}
+
+async function purgeEvents(tx: Transaction, cutoff: Date): Promise<number> {
+  const [purged] = await tx.run(queries.purgeEvents, { cutoff });
+  if (!purged) return 0;
+  tx.head.purgedPosition = purged.through;
+  tx.head.purgedEventAt = purged.time;
+  return purged.count;
+}

@@ -1,0 +1,54 @@
+import { and, eq, lte, sql } from "drizzle-orm";
+import { RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
+import { liveSubscriptions as live } from "../db/schema/index.js";
+import { build, param, query } from "../db/statement.js";
+import { loadResources } from "../signals/resources.js";
+import { retire } from "../subscriptions/retire.js";
+import { resourceDetail } from "../subscriptions/settle.js";
+import { GC_ACTOR, type Pass } from "./pass.js";
+
+const SET_SIZE = 1000;
+
+const inWorkspace = eq(live.workspaceId, param("workspaceId"));
+
+const selectDue = query(
+  "select_due_subscriptions",
+  build
+    .select({
+      id: live.id,
+      sourceId: live.sourceId,
+      subscriberId: live.subscriberId,
+      trackedRef: live.trackedRef,
+      graceSecs: live.graceSecs,
+      retireAt: live.retireAt,
+      reason: live.reason,
+    })
+    .from(live)
+    .where(and(inWorkspace, lte(live.retireAt, param("cutoff"))))
+    .orderBy(live.retireAt, live.id)
+    .limit(SET_SIZE),
+);
+
+/** Deadlines and elapsed grace periods, soonest first: the planner has reduced both to `retire_at`. */
+export const retireDue: Pass = {
+  name: "retire",
+  earliest: sql`select retire_at from ${live} where ${inWorkspace} and retire_at is not null order by retire_at limit 1`,
+  waitMs: 0,
+  slackMs: 0,
+  async run(tx, cutoff) {
+    const due = await tx.run(selectDue, { cutoff });
+    const resourceOf = await loadResources(
+      tx,
+      due.filter(({ reason }) => reason === RetireReason.TERMINAL),
+    );
+    for (const subscription of due) {
+      const { reason, retireAt, graceSecs } = subscription;
+      const resource = reason === RetireReason.TERMINAL ? resourceOf(subscription) : undefined;
+      const detail = resource ? resourceDetail(resource, graceSecs) : null;
+      retire(tx, subscription, { actor: GC_ACTOR, reason, retireAt, detail });
+    }
+    const oldest = due[0]?.retireAt;
+    if (oldest) tx.afterCommit.push(() => tx.metrics.gcLateness.record((tx.now.getTime() - oldest.getTime()) / 1000));
+    return due.length;
+  },
+};

@@ -1,0 +1,94 @@
+import type * as api from "../../gen/lapse/v1/cleanup_policy.js";
+import type { Caller, Core } from "../core.js";
+import type { Connection } from "../db/connection.js";
+import { alreadyExists, type LapseError, notFound } from "../errors.js";
+import { name as readName, required, requiredText, text } from "../input/fields.js";
+import { Page } from "../input/paging.js";
+import { LIMITS } from "../rules/limits.js";
+import { readPolicy, samePolicy, toCleanupPolicy } from "./policy.js";
+import { type NamedPolicyRow, pagePolicies, removePolicy, savePolicies, selectPolicies } from "./queries.js";
+
+export const policyNotFound = (name: string): LapseError =>
+  notFound("cleanup policy", name, "create it, or list the policies to check the name");
+
+export async function createCleanupPolicy(
+  { writer }: Core,
+  { workspaceId }: Caller,
+  request: api.CreateCleanupPolicyRequest,
+): Promise<api.CreateCleanupPolicyResponse> {
+  const row = readNamedPolicy(request.namedPolicy);
+  await writer.write(workspaceId, async (tx) => {
+    const [existing] = await tx.run(selectPolicies, { names: [row.name] });
+    if (!existing) return tx.queue(savePolicies, row);
+    if (!samePolicy(existing, row) || existing.ttlSecs !== row.ttlSecs || existing.description !== row.description) {
+      throw alreadyExists("cleanup policy", row.name, "update it, or choose another name");
+    }
+  });
+  return { namedPolicy: toNamedPolicy(row) };
+}
+
+export async function getCleanupPolicy(
+  { db }: Core,
+  { workspaceId }: Caller,
+  request: api.GetCleanupPolicyRequest,
+): Promise<api.GetCleanupPolicyResponse> {
+  return { namedPolicy: toNamedPolicy(await findPolicy(db, workspaceId, requiredText("name", request.name))) };
+}
+
+export async function listCleanupPolicies(
+  { db }: Core,
+  { workspaceId }: Caller,
+  request: api.ListCleanupPoliciesRequest,
+): Promise<api.ListCleanupPoliciesResponse> {
+  const page = new Page(request, ["policies", workspaceId]);
+  const found = await db.run(pagePolicies, { workspaceId, after: page.after[0] ?? "", limit: page.size + 1 });
+  const { rows, nextPageToken } = page.cut(found, (row) => [row.name]);
+  return { namedPolicies: rows.map(toNamedPolicy), nextPageToken };
+}
+
+export async function updateCleanupPolicy(
+  { writer }: Core,
+  { workspaceId }: Caller,
+  request: api.UpdateCleanupPolicyRequest,
+): Promise<api.UpdateCleanupPolicyResponse> {
+  const row = readNamedPolicy(request.namedPolicy);
+  await writer.write(workspaceId, async (tx) => {
+    await findPolicy(tx, workspaceId, row.name);
+    tx.queue(savePolicies, row);
+  });
+  return { namedPolicy: toNamedPolicy(row) };
+}
+
+export async function deleteCleanupPolicy(
+  { writer }: Core,
+  { workspaceId }: Caller,
+  request: api.DeleteCleanupPolicyRequest,
+): Promise<api.DeleteCleanupPolicyResponse> {
+  const name = requiredText("name", request.name);
+  await writer.write(workspaceId, async (tx) => {
+    await findPolicy(tx, workspaceId, name);
+    tx.send(removePolicy, { name });
+  });
+  return {};
+}
+
+export async function findPolicy(db: Connection, workspaceId: string, name: string): Promise<NamedPolicyRow> {
+  const [row] = await db.run(selectPolicies, { workspaceId, names: [name] });
+  if (!row) throw policyNotFound(name);
+  return row;
+}
+
+function readNamedPolicy(message: api.NamedCleanupPolicy | undefined): NamedPolicyRow {
+  const { name, policy, description } = required("named_policy", message);
+  return {
+    name: readName("named_policy.name", name),
+    ...readPolicy("named_policy.policy", policy),
+    description: text("named_policy.description", description, LIMITS.descriptionBytes),
+  };
+}
+
+const toNamedPolicy = (row: NamedPolicyRow): api.NamedCleanupPolicy => ({
+  name: row.name,
+  policy: toCleanupPolicy(row),
+  description: row.description,
+});

@@ -1,0 +1,64 @@
+import type { LifecycleSignal } from "../../gen/lapse/v1/lifecycle_signal.js";
+import { invalid, overLimit, quote } from "../errors.js";
+import { NUL_PROBLEM, ref as readRef, text, time } from "../input/fields.js";
+import { LIMITS } from "../rules/limits.js";
+
+/** A signal that can be stored, with its payload also as JSON. */
+export interface CheckedSignal extends LifecycleSignal {
+  payloadJson: string | null;
+}
+
+export function checkSignal(signal: LifecycleSignal): CheckedSignal {
+  const ref = readRef("ref", signal.ref);
+  if (signal.terminal !== undefined && ref === "") throw invalid("ref", "is required when terminal is set");
+  return {
+    ref,
+    terminal: signal.terminal,
+    id: text("id", signal.id),
+    type: text("type", signal.type),
+    state: text("state", signal.state),
+    result: text("result", signal.result),
+    occurredAt: time("occurred_at", signal.occurredAt),
+    payload: signal.payload,
+    payloadJson: signal.payload ? payloadJson(signal.payload) : null,
+  };
+}
+
+/** Apart from the rest, since it needs the database's clock. */
+export function checkNotAhead({ occurredAt }: CheckedSignal, now: Date): void {
+  if (occurredAt && occurredAt.getTime() > now.getTime() + LIMITS.signalAheadMs) {
+    throw invalid("occurred_at", `is over 5 minutes ahead of ${now.toISOString()}; check the clock and the time zone`);
+  }
+}
+
+export const payloadTooDeep = () =>
+  overLimit("payload", `is nested too deeply; the limit is ${LIMITS.payloadDepth} levels`);
+
+function payloadJson(payload: object): string {
+  checkValue(payload, []);
+  const json = JSON.stringify(payload);
+  const bytes = Buffer.byteLength(json);
+  if (bytes > LIMITS.payloadBytes) {
+    throw overLimit("payload", `is ${bytes} bytes as JSON; the limit is 1 MiB (${LIMITS.payloadBytes} bytes)`);
+  }
+  return json;
+}
+
+function checkValue(value: unknown, path: (string | number)[]): void {
+  if (typeof value === "string") {
+    if (value.includes("\0")) throw invalidAt(path, NUL_PROBLEM);
+  } else if (typeof value === "number") {
+    if (!Number.isFinite(value)) throw invalidAt(path, `is ${value}, which cannot be stored; send a finite number`);
+  } else if (typeof value === "object" && value !== null) {
+    if (path.length >= LIMITS.payloadDepth) throw payloadTooDeep();
+    for (const key of Array.isArray(value) ? value.keys() : Object.keys(value)) {
+      path.push(key);
+      checkValue(key, path);
+      checkValue((value as Record<string, unknown>)[key], path);
+      path.pop();
+    }
+  }
+}
+
+const invalidAt = (path: (string | number)[], problem: string) =>
+  invalid("payload", `at ${quote(path.join("."))} ${problem}`);

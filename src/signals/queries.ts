@@ -1,0 +1,35 @@
+import { and, eq, isNotNull } from "drizzle-orm";
+import { bulkInsert } from "../db/bulk-write.js";
+import { resources, signals } from "../db/schema/index.js";
+import { build, columnsOf, eachKey, eachOf, param, type RowOf } from "../db/statement.js";
+
+export type ResourceRow = RowOf<typeof resources>;
+export type SignalRow = RowOf<typeof signals>;
+
+const ofSource = (table: typeof resources | typeof signals) =>
+  and(eq(table.workspaceId, param("workspaceId")), eq(table.sourceId, param("sourceId")));
+
+export const selectResources = eachOf(
+  "select_resources",
+  "refs",
+  build
+    .select(columnsOf(resources))
+    .from(resources)
+    .where(and(ofSource(resources), eq(resources.ref, eachKey))),
+);
+
+export const saveResources = bulkInsert("save_resources", resources, {
+  replaceOn: [resources.sourceId, resources.ref],
+  keyOf: ({ sourceId, ref }) => `${sourceId}\0${ref}`,
+});
+
+export const selectSeenIds = eachOf(
+  "select_seen_signal_ids",
+  "ids",
+  build
+    .select({ id: signals.id })
+    .from(signals)
+    .where(and(ofSource(signals), isNotNull(signals.id), eq(signals.id, eachKey))),
+);
+
+export const insertSignals = bulkInsert("insert_signals", signals);

@@ -1,0 +1,50 @@
+import type * as api from "../../gen/lapse/v1/lifecycle_signal.js";
+import type { Caller, Core } from "../core.js";
+import { LapseError, quote } from "../errors.js";
+import { ref as readRef, requiredText } from "../input/fields.js";
+import { findSource } from "../sources/sources.js";
+import type { Transaction } from "../writes/transaction.js";
+import { type ResourceRow, selectResources } from "./queries.js";
+
+export async function getResource(
+  { db }: Core,
+  { workspaceId }: Caller,
+  request: api.GetResourceRequest,
+): Promise<api.GetResourceResponse> {
+  const sourceId = requiredText("source_id", request.sourceId);
+  const ref = requiredText("ref", readRef("ref", request.ref));
+  await findSource(db, workspaceId, sourceId);
+  const [row] = await db.run(selectResources, { workspaceId, sourceId, refs: [ref] });
+  if (!row) {
+    const message = `no state is known for ${quote(ref)}; only a signal that sets terminal, to true or false, records one`;
+    throw new LapseError("NOT_FOUND", "RESOURCE_NOT_FOUND", message);
+  }
+  const { state, result, occurredAt, terminalAt } = row;
+  return {
+    resource: { sourceId, ref, terminal: !!terminalAt, state, result, occurredAt, terminalAt: terminalAt ?? undefined },
+  };
+}
+
+interface Tracker {
+  sourceId: string;
+  trackedRef: string;
+}
+
+/** Reads the resources that some subscriptions track, and returns a way to find each one's. */
+export async function loadResources(
+  tx: Transaction,
+  trackers: Tracker[],
+): Promise<(tracker: Tracker) => ResourceRow | undefined> {
+  const refsBySource = new Map<string, Set<string>>();
+  for (const { sourceId, trackedRef } of trackers) {
+    if (trackedRef) refsBySource.set(sourceId, (refsBySource.get(sourceId) ?? new Set<string>()).add(trackedRef));
+  }
+  const found = await Promise.all(
+    [...refsBySource].map(([sourceId, refs]) => tx.run(selectResources, { sourceId, refs: [...refs] })),
+  );
+  const byKey = new Map(found.flat().map((row) => [`${row.sourceId}\0${row.ref}`, row]));
+  return ({ sourceId, trackedRef }) => byKey.get(`${sourceId}\0${trackedRef}`);
+}
+
+export const loadResource = async (tx: Transaction, tracker: Tracker): Promise<ResourceRow | undefined> =>
+  (await loadResources(tx, [tracker]))(tracker);

@@ -1,0 +1,109 @@
+import { EventType } from "../../gen/lapse/v1/event.js";
+import type * as api from "../../gen/lapse/v1/subscription.js";
+import type { Caller, Core } from "../core.js";
+import { alreadyExists, LapseError, orRefusal } from "../errors.js";
+import { atMost, required } from "../input/fields.js";
+import { policyNotFound } from "../policies/named-policies.js";
+import { applyPolicy } from "../policies/policy.js";
+import { selectPolicies } from "../policies/queries.js";
+import { LIMITS } from "../rules/limits.js";
+import { loadResources } from "../signals/resources.js";
+import { selectSourceIds } from "../sources/queries.js";
+import { sourceNotFound } from "../sources/sources.js";
+import type { Transaction } from "../writes/transaction.js";
+import type { WriteGroup } from "../writes/writer.js";
+import { type Draft, readDraft } from "./draft.js";
+import { insertDefinitions, selectRecords } from "./queries.js";
+import { checkCanRetire, type Definition, type SubscriptionRecord, toSubscription } from "./record.js";
+import { settle } from "./settle.js";
+
+export async function createSubscription(
+  core: Core,
+  caller: Caller,
+  request: api.CreateSubscriptionRequest,
+): Promise<api.CreateSubscriptionResponse> {
+  const draft = readDraft("subscription", required("subscription", request.subscription));
+  const [subscription] = await create(core, caller, [draft]);
+  return { subscription };
+}
+
+export async function batchCreateSubscriptions(
+  core: Core,
+  caller: Caller,
+  request: api.BatchCreateSubscriptionsRequest,
+): Promise<api.BatchCreateSubscriptionsResponse> {
+  const messages = atMost("subscriptions", request.subscriptions);
+  const drafts = messages.map((message, index) => readDraft(`subscriptions[${index}]`, message));
+  return { subscriptions: await create(core, caller, drafts) };
+}
+
+async function create({ writer }: Core, caller: Caller, drafts: Draft[]): Promise<api.Subscription[]> {
+  const records = await writer.writeTogether(caller.workspaceId, creations, { actor: caller.actor, drafts });
+  return records.map(toSubscription);
+}
+
+interface Creation {
+  actor: string;
+  drafts: Draft[];
+}
+
+const creations: WriteGroup<Creation, SubscriptionRecord[]> = {
+  maxWeight: LIMITS.itemsPerRequest,
+  weigh: ({ drafts }) => drafts.length,
+  async write(tx, requests) {
+    const known = await lookUp(
+      tx,
+      requests.flatMap(({ drafts }) => drafts),
+    );
+    return requests.map(({ actor, drafts }) => {
+      // All or none: the whole request is checked before any of it is queued.
+      const fresh = orRefusal(() => define(drafts, known, tx.now));
+      if (fresh instanceof LapseError) return fresh;
+      for (const definition of fresh) {
+        tx.queue(insertDefinitions, definition);
+        const resource = known.resourceOf(definition);
+        const standing = settle(tx, definition, { actor, resource, action: { type: EventType.CREATED } });
+        known.records.set(definition.id, { ...definition, ...standing });
+      }
+      return drafts.map(({ id }) => known.records.get(id) as SubscriptionRecord);
+    });
+  },
+};
+
+type Known = Awaited<ReturnType<typeof lookUp>>;
+
+async function lookUp(tx: Transaction, drafts: Draft[]) {
+  const distinct = (values: string[]): string[] => [...new Set(values)].filter(Boolean);
+  const chosenIds = distinct(drafts.map(({ id, requestDigest }) => requestDigest && id));
+  const names = distinct(drafts.map(({ policyName }) => policyName));
+  const [sources, policies, records, resourceOf] = await Promise.all([
+    tx.run(selectSourceIds, { ids: distinct(drafts.map(({ sourceId }) => sourceId)) }),
+    names.length > 0 ? tx.run(selectPolicies, { names }) : [],
+    chosenIds.length > 0 ? tx.run(selectRecords, { ids: chosenIds }) : [],
+    loadResources(tx, drafts),
+  ]);
+  return {
+    sourceIds: new Set(sources.map(({ id }) => id)),
+    policies: new Map(policies.map((policy) => [policy.name, policy])),
+    records: new Map<string, SubscriptionRecord>(records.map((record) => [record.id, record])),
+    resourceOf,
+  };
+}
+
+/** The drafts that are new, as they will be stored. One that repeats an earlier request is left out. */
+function define(drafts: Draft[], known: Known, now: Date): Definition[] {
+  const fresh = new Map<string, Definition>();
+  for (const { field, policy, ...draft } of drafts) {
+    const earlier = known.records.get(draft.id) ?? fresh.get(draft.id);
+    if (earlier) {
+      if (earlier.requestDigest === draft.requestDigest) continue;
+      throw alreadyExists("subscription", draft.id, "update it, or choose another id");
+    }
+    if (!known.sourceIds.has(draft.sourceId)) throw sourceNotFound(draft.sourceId);
+    const template = draft.policyName ? known.policies.get(draft.policyName) : policy;
+    if (!template) throw policyNotFound(draft.policyName);
+    checkCanRetire(`${field}.tracked_resource_ref`, draft.trackedRef, template);
+    fresh.set(draft.id, { ...draft, ...applyPolicy(template, now), createdAt: now });
+  }
+  return [...fresh.values()];
+}

@@ -1,0 +1,21 @@
+import type * as api from "../../gen/lapse/v1/subscription.js";
+import type { Caller, Core } from "../core.js";
+import type { Connection } from "../db/connection.js";
+import { notFound } from "../errors.js";
+import { requiredText } from "../input/fields.js";
+import { selectRecords } from "./queries.js";
+import { type SubscriptionRecord, toSubscription } from "./record.js";
+
+export async function getSubscription(
+  { db }: Core,
+  caller: Caller,
+  request: api.GetSubscriptionRequest,
+): Promise<api.GetSubscriptionResponse> {
+  return { subscription: toSubscription(await findSubscription(db, caller, requiredText("id", request.id))) };
+}
+
+export async function findSubscription(db: Connection, caller: Caller, id: string): Promise<SubscriptionRecord> {
+  const [record] = await db.run(selectRecords, { workspaceId: caller.workspaceId, ids: [id] });
+  if (!record) throw notFound("subscription", id, "check the id; if it was purged, its events may say why it retired");
+  return record;
+}

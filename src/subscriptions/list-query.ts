@@ -1,0 +1,79 @@
+import { and, eq, gt, inArray, type SQL, sql } from "drizzle-orm";
+import type { RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
+import { SubscriptionState } from "../../gen/lapse/v1/subscription.js";
+import type { Connection } from "../db/connection.js";
+import {
+  liveSubscriptions as live,
+  retiredSubscriptions as retired,
+  sources,
+  subscriptions,
+} from "../db/schema/index.js";
+import { build, columnsOf, query, statement } from "../db/statement.js";
+import type { SubscriptionRecord } from "./record.js";
+
+export interface ListFilter {
+  sourceId: string;
+  subscriberId: string;
+  trackedRef: string;
+  states: SubscriptionState[];
+  labels: Record<string, string>;
+}
+
+/** Subscriptions by id. Live and retired ones come from one snapshot, so none is seen twice or missed. */
+export function selectPage(
+  db: Connection,
+  workspaceId: string,
+  filter: ListFilter,
+  after: string,
+  limit: number,
+): Promise<SubscriptionRecord[]> {
+  const wants = (state: SubscriptionState): boolean => filter.states.includes(state);
+  const [active, retiring] = [wants(SubscriptionState.ACTIVE), wants(SubscriptionState.RETIRING)];
+
+  const from = (table: typeof live | typeof retired, condition: SQL | undefined) =>
+    build
+      .select({
+        ...columnsOf(subscriptions),
+        retireAt: table.retireAt,
+        reason: sql<RetireReason>`${table.reason}`,
+        retiring: table === live ? sql<boolean>`${live.retiring}` : sql<boolean>`false`,
+        retiredAt: table === live ? sql<Date | null>`null::timestamptz` : sql<Date | null>`${retired.retiredAt}`,
+        revision: table.revision,
+      })
+      .from(table)
+      .innerJoin(subscriptions, and(eq(subscriptions.workspaceId, table.workspaceId), eq(subscriptions.id, table.id)))
+      .where(
+        and(eq(table.workspaceId, workspaceId), gt(table.id, after), gt(subscriptions.id, after), condition, hasLabels),
+      )
+      .orderBy(table.id)
+      .limit(limit);
+  const hasLabels =
+    Object.keys(filter.labels).length > 0
+      ? sql`${subscriptions.labels} <> '{}' and ${subscriptions.labels} @> ${JSON.stringify(filter.labels)}`
+      : undefined;
+
+  const inState = active === retiring ? undefined : eq(live.retiring, retiring);
+  const livePage = from(live, and(identifies(live, workspaceId, filter), inState));
+  const retiredPage = from(retired, identifies(subscriptions, workspaceId, filter));
+  if (!wants(SubscriptionState.RETIRED)) return db.run(query("list_live", livePage));
+  if (!active && !retiring) return db.run(query("list_retired", retiredPage));
+
+  const fields = Object.keys(livePage._.selectedFields) as (keyof SubscriptionRecord)[];
+  const both = sql`(${livePage.getSQL()}) union all (${retiredPage.getSQL()}) order by 1 limit ${limit}`;
+  return db.run(statement<SubscriptionRecord>("list_all", both, fields));
+}
+
+function identifies(
+  table: typeof live | typeof subscriptions,
+  workspaceId: string,
+  { sourceId, subscriberId, trackedRef }: ListFilter,
+): SQL | undefined {
+  // The index on refs starts with the source, and every live subscription's source exists.
+  const everySource = build.select({ id: sources.id }).from(sources).where(eq(sources.workspaceId, workspaceId));
+  return and(
+    sourceId ? eq(table.sourceId, sourceId) : undefined,
+    trackedRef && !sourceId && table === live ? inArray(table.sourceId, everySource) : undefined,
+    trackedRef ? eq(table.trackedRef, trackedRef) : undefined,
+    subscriberId ? eq(table.subscriberId, subscriberId) : undefined,
+  );
+}

@@ -1,0 +1,32 @@
+import type * as api from "../../gen/lapse/v1/subscription.js";
+import { SubscriptionState } from "../../gen/lapse/v1/subscription.js";
+import type { Caller, Core } from "../core.js";
+import { Cursors } from "../event-log/cursor.js";
+import { readLogBounds } from "../event-log/read.js";
+import { enumValues, labels, ref, sortedEntries, text } from "../input/fields.js";
+import { Page } from "../input/paging.js";
+import { type ListFilter, selectPage } from "./list-query.js";
+import { toSubscription } from "./record.js";
+
+const LIVE = [SubscriptionState.ACTIVE, SubscriptionState.RETIRING];
+
+export async function listSubscriptions(
+  { db }: Core,
+  { workspaceId }: Caller,
+  request: api.ListSubscriptionsRequest,
+): Promise<api.ListSubscriptionsResponse> {
+  const filter: ListFilter = {
+    sourceId: text("source_id", request.sourceId),
+    subscriberId: text("subscriber_id", request.subscriberId),
+    trackedRef: ref("tracked_resource_ref", request.trackedResourceRef),
+    states: request.states.length > 0 ? enumValues("states", request.states, SubscriptionState) : LIVE,
+    labels: labels("labels", request.labels),
+  };
+  const page = new Page(request, ["subscriptions", workspaceId, { ...filter, labels: sortedEntries(filter.labels) }]);
+
+  // Read before the first page and carried along, so a watch from it misses nothing that the pages did.
+  const watchCursor = page.after[1] ?? new Cursors(workspaceId).encode((await readLogBounds(db, workspaceId)).newest);
+  const found = await selectPage(db, workspaceId, filter, page.after[0] ?? "", page.size + 1);
+  const { rows, nextPageToken } = page.cut(found.map(toSubscription), ({ id }) => [id, watchCursor]);
+  return { subscriptions: rows, nextPageToken, watchCursor };
+}

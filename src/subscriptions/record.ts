@@ -1,0 +1,51 @@
+import { CleanupMode, type RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
+import { type Subscription, SubscriptionState } from "../../gen/lapse/v1/subscription.js";
+import type { liveSubscriptions, subscriptions } from "../db/schema/index.js";
+import type { RowOf } from "../db/statement.js";
+import { invalid } from "../errors.js";
+import { toCleanupPolicy } from "../policies/policy.js";
+import type { Policy } from "../rules/plan.js";
+
+/** What a caller has set. */
+export type Definition = RowOf<typeof subscriptions>;
+
+export type LiveSubscription = RowOf<typeof liveSubscriptions>;
+
+/** Where a subscription is in its life. */
+export interface Standing {
+  retireAt: Date | null;
+  reason: RetireReason;
+  retiring: boolean;
+  retiredAt: Date | null;
+  revision: number;
+}
+
+export type SubscriptionRecord = Definition & Standing;
+
+export function toSubscription(record: SubscriptionRecord): Subscription {
+  const liveState = record.retiring ? SubscriptionState.RETIRING : SubscriptionState.ACTIVE;
+  return {
+    id: record.id,
+    sourceId: record.sourceId,
+    subscriberId: record.subscriberId,
+    trackedResourceRef: record.trackedRef,
+    cleanupPolicy: toCleanupPolicy(record),
+    cleanupPolicyName: record.policyName,
+    title: record.title,
+    labels: record.labels,
+    state: record.retiredAt ? SubscriptionState.RETIRED : liveState,
+    retireAt: record.retireAt ?? undefined,
+    retireReason: record.reason,
+    retiredAt: record.retiredAt ?? undefined,
+    createdAt: record.createdAt,
+    etag: etagOf(record),
+  };
+}
+
+export const etagOf = ({ revision }: Standing): string => revision.toString(36);
+
+export function checkCanRetire(refField: string, trackedRef: string, { mode }: Policy): void {
+  if (mode === CleanupMode.ON_TERMINAL && trackedRef === "") {
+    throw invalid(refField, "is required by mode ON_TERMINAL, which could otherwise never retire; name a resource");
+  }
+}

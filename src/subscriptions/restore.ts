@@ -1,0 +1,49 @@
+import { RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
+import { EventType } from "../../gen/lapse/v1/event.js";
+import type * as api from "../../gen/lapse/v1/subscription.js";
+import type { Caller, Core } from "../core.js";
+import { LapseError, quote } from "../errors.js";
+import { requiredText } from "../input/fields.js";
+import { applyPolicy, readPolicy } from "../policies/policy.js";
+import { isDue, plan } from "../rules/plan.js";
+import { loadResource } from "../signals/resources.js";
+import { selectSourceIds } from "../sources/queries.js";
+import { findSubscription } from "./get.js";
+import { removeRetired, replaceDefinitions } from "./queries.js";
+import { checkCanRetire, toSubscription } from "./record.js";
+import { settle } from "./settle.js";
+
+export async function restoreSubscription(
+  { writer }: Core,
+  caller: Caller,
+  request: api.RestoreSubscriptionRequest,
+): Promise<api.RestoreSubscriptionResponse> {
+  const id = requiredText("id", request.id);
+  const template = request.cleanupPolicy && readPolicy("cleanup_policy", request.cleanupPolicy);
+  const refuse = (reason: string, problem: string) =>
+    new LapseError("FAILED_PRECONDITION", reason, `subscription ${quote(id)} ${problem}`);
+
+  const record = await writer.write(caller.workspaceId, async (tx) => {
+    const current = await findSubscription(tx, caller, id);
+    if (!current.retiredAt) throw refuse("SUBSCRIPTION_LIVE", "is not retired; update it instead");
+    const next = template ? { ...current, ...applyPolicy(template, tx.now), policyName: "" } : current;
+    checkCanRetire("tracked_resource_ref", next.trackedRef, next);
+
+    const [[source], resource] = await Promise.all([
+      tx.run(selectSourceIds, { ids: [next.sourceId] }),
+      loadResource(tx, next),
+    ]);
+    if (!source) throw refuse("SOURCE_DELETED", `has lost its source; create source ${quote(next.sourceId)} first`);
+    const planned = plan(next, resource?.terminalAt ?? null, tx.now);
+    if (isDue(planned, tx.now)) {
+      const why = planned.reason === RetireReason.DEADLINE ? "its deadline has passed" : "its resource has ended";
+      throw refuse("ALREADY_DUE", `would retire at once, as ${why}; restore it with a new cleanup_policy`);
+    }
+
+    tx.send(removeRetired, { id });
+    if (template) tx.queue(replaceDefinitions, next);
+    const action = { type: EventType.RESTORED, changedFields: template ? ["cleanup_policy"] : [] };
+    return { ...next, ...settle(tx, next, { actor: caller.actor, resource, action }) };
+  });
+  return { subscription: toSubscription(record) };
+}

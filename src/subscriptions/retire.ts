@@ -1,0 +1,71 @@
+import type { Link } from "@opentelemetry/api";
+import { RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
+import { EventType } from "../../gen/lapse/v1/event.js";
+import type { EventDetail } from "../db/schema/index.js";
+import { linkTo, tracer } from "../telemetry/tracing.js";
+import type { Transaction } from "../writes/transaction.js";
+import { moveToRetired } from "./queries.js";
+import type { LiveSubscription, Standing } from "./record.js";
+
+// The SDK's own default limit on a span's links.
+const MAX_LINKS = 128;
+
+export type Retiree = Pick<LiveSubscription, "id" | "sourceId" | "subscriberId" | "trackedRef">;
+
+interface RetireCause {
+  actor: string;
+  reason: RetireReason;
+  /** When it was due; null if it is retired by hand. */
+  retireAt: Date | null;
+  detail: EventDetail | null;
+}
+
+/** The one way out. A transaction's retirements are written as one set, together with their events. */
+export function retire(tx: Transaction, retiree: Retiree, { actor, reason, retireAt, detail }: RetireCause): Standing {
+  const { id, sourceId, subscriberId, trackedRef } = retiree;
+  const { position: revision } = tx.append({
+    type: EventType.RETIRED,
+    subscriptionId: id,
+    sourceId,
+    subscriberId,
+    trackedRef,
+    actor,
+    reason,
+    retireAt,
+    detail,
+  });
+  const row = { id, retireAt, retiredAt: tx.now, reason, revision, retiring: false };
+  tx.queue(moveToRetired, row);
+
+  const { counts, traceparents } = tallyOf(tx);
+  counts.set(reason, (counts.get(reason) ?? 0) + 1);
+  if (detail?.traceparent && traceparents.size < MAX_LINKS) traceparents.add(detail.traceparent);
+  return row;
+}
+
+interface Tally {
+  counts: Map<RetireReason, number>;
+  traceparents: Set<string>;
+}
+
+const tallies = new WeakMap<Transaction, Tally>();
+
+/** Telemetry tells only of retirements that committed. */
+function tallyOf(tx: Transaction): Tally {
+  const known = tallies.get(tx);
+  if (known) return known;
+  const tally: Tally = { counts: new Map(), traceparents: new Set() };
+  const startTime = performance.now();
+  tallies.set(tx, tally);
+  tx.afterCommit.push(() => {
+    const links = [...tally.traceparents].map(linkTo).filter((link): link is Link => link !== undefined);
+    const span = tracer.startSpan("lapse.retire", { startTime, links });
+    for (const [reason, count] of tally.counts) {
+      const label = RetireReason[reason].toLowerCase();
+      tx.metrics.retirements.add(count, { reason: label });
+      span.setAttribute(`lapse.retired.${label}`, count);
+    }
+    span.end();
+  });
+  return tally;
+}

@@ -1,0 +1,114 @@
+import { isDeepStrictEqual } from "node:util";
+import { CleanupPolicy } from "../../gen/lapse/v1/cleanup_policy.js";
+import { EventType } from "../../gen/lapse/v1/event.js";
+import type * as api from "../../gen/lapse/v1/subscription.js";
+import type { Caller, Core } from "../core.js";
+import { invalid, LapseError, quote } from "../errors.js";
+import { labels, ref, required, requiredText, text } from "../input/fields.js";
+import { findPolicy } from "../policies/named-policies.js";
+import { applyPolicy, isBlank, policyOf, readPolicy, samePolicy, toCleanupPolicy } from "../policies/policy.js";
+import { LIMITS } from "../rules/limits.js";
+import type { Policy } from "../rules/plan.js";
+import { loadResource } from "../signals/resources.js";
+import type { Transaction } from "../writes/transaction.js";
+import { bothPolicies } from "./draft.js";
+import { findSubscription } from "./get.js";
+import { replaceDefinitions } from "./queries.js";
+import { checkCanRetire, type Definition, etagOf, type SubscriptionRecord, toSubscription } from "./record.js";
+import { settle } from "./settle.js";
+import { readUpdateMask, type UpdatableField, type UpdateMask } from "./update-mask.js";
+
+const POLICY_FIELD = "subscription.cleanup_policy";
+const REF_FIELD = "subscription.tracked_resource_ref";
+
+export async function updateSubscription(
+  { writer }: Core,
+  caller: Caller,
+  request: api.UpdateSubscriptionRequest,
+): Promise<api.UpdateSubscriptionResponse> {
+  const message = required("subscription", request.subscription);
+  const id = requiredText("subscription.id", message.id);
+  const mask = readUpdateMask(request.updateMask, message);
+  const edits = readEdits(message, mask);
+
+  const record = await writer.write(caller.workspaceId, async (tx) => {
+    const current = await findSubscription(tx, caller, id);
+    checkUpdatable(current, message, !request.updateMask?.length);
+    const next = { ...current, ...edits, ...(await nextPolicy(tx, current, message, mask)) };
+    checkCanRetire(REF_FIELD, next.trackedRef, next);
+    const changedFields = differences(current, next);
+    if (changedFields.length === 0) return current;
+
+    const resource = await loadResource(tx, next);
+    const action = { type: EventType.UPDATED, changedFields };
+    tx.queue(replaceDefinitions, next);
+    return { ...next, ...settle(tx, next, { actor: caller.actor, resource, before: current, action }) };
+  });
+  return { subscription: toSubscription(record) };
+}
+
+function readEdits(message: api.Subscription, { fields }: UpdateMask): Partial<Definition> {
+  const edits: Partial<Definition> = {};
+  if (fields.has("tracked_resource_ref")) edits.trackedRef = ref(REF_FIELD, message.trackedResourceRef);
+  if (fields.has("title")) edits.title = text("subscription.title", message.title, LIMITS.titleBytes);
+  if (fields.has("labels")) edits.labels = labels("subscription.labels", message.labels);
+  return edits;
+}
+
+function checkUpdatable(current: SubscriptionRecord, message: api.Subscription, everyFieldCounts: boolean): void {
+  const name = `subscription ${quote(current.id)}`;
+  if (current.retiredAt) {
+    throw new LapseError("FAILED_PRECONDITION", "SUBSCRIPTION_RETIRED", `${name} is retired; restore it first`);
+  }
+  if (message.etag && message.etag !== etagOf(current)) {
+    throw new LapseError("ABORTED", "ETAG_MISMATCH", `${name} has changed since that etag; get it again and retry`);
+  }
+  const fixed = { source_id: "sourceId", subscriber_id: "subscriberId" } as const;
+  for (const [field, key] of Object.entries(fixed)) {
+    if (everyFieldCounts && message[key] && message[key] !== current[key]) {
+      throw invalid(`subscription.${field}`, "cannot be changed; create another subscription");
+    }
+  }
+}
+
+async function nextPolicy(
+  tx: Transaction,
+  current: Definition,
+  message: api.Subscription,
+  { fields, policyParts }: UpdateMask,
+): Promise<Policy & { policyName: string }> {
+  const hasPolicy = fields.has("cleanup_policy") || policyParts.length > 0;
+  const given = fields.has("cleanup_policy") ? message.cleanupPolicy : merge(current, message, policyParts);
+  const policy = hasPolicy ? applyPolicy(readPolicy(POLICY_FIELD, given), tx.now) : policyOf(current);
+  if (!fields.has("cleanup_policy_name")) {
+    return { ...policy, policyName: samePolicy(policy, current) ? current.policyName : "" };
+  }
+
+  const policyName = text("subscription.cleanup_policy_name", message.cleanupPolicyName);
+  if (!policyName) return { ...policy, policyName };
+  if (hasPolicy && !isBlank(given)) {
+    // A subscription that was read and sent back carries both, and asks for no change to either.
+    if (policyName === current.policyName && samePolicy(policy, current)) return { ...policy, policyName };
+    throw bothPolicies("subscription");
+  }
+  return { ...applyPolicy(await findPolicy(tx, tx.workspaceId, policyName), tx.now), policyName };
+}
+
+function merge(current: Policy, message: api.Subscription, parts: (keyof CleanupPolicy)[]): CleanupPolicy {
+  const given = message.cleanupPolicy ?? CleanupPolicy.create();
+  const merged = toCleanupPolicy(current);
+  // A new time to live replaces the deadline that an earlier one became.
+  if (parts.includes("ttlSecs") && given.ttlSecs) merged.at = undefined;
+  return Object.assign(merged, Object.fromEntries(parts.map((part) => [part, given[part]])));
+}
+
+function differences(a: Definition, b: Definition): UpdatableField[] {
+  const differs: Record<UpdatableField, boolean> = {
+    tracked_resource_ref: a.trackedRef !== b.trackedRef,
+    cleanup_policy: !samePolicy(a, b),
+    cleanup_policy_name: a.policyName !== b.policyName,
+    title: a.title !== b.title,
+    labels: !isDeepStrictEqual(a.labels, b.labels),
+  };
+  return (Object.keys(differs) as UpdatableField[]).filter((field) => differs[field]);
+}

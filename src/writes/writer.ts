@@ -1,0 +1,110 @@
+import { EventEmitter } from "node:events";
+import { runStatement } from "../db/connection.js";
+import type { Database } from "../db/database.js";
+import { isUnavailable, LapseError, notFound } from "../errors.js";
+import type { Metrics } from "../telemetry/metrics.js";
+import { lockHead } from "./queries.js";
+import { Transaction } from "./transaction.js";
+
+/** A kind of write whose concurrent requests can share one transaction, and so one commit. */
+export interface WriteGroup<Item, Result> {
+  maxWeight: number;
+  weigh(item: Item): number;
+  /** Answers each item, in order. An item that is refused must have written nothing. */
+  write(tx: Transaction, items: Item[]): Promise<(Result | LapseError)[]>;
+}
+
+interface Gathering {
+  items: unknown[];
+  weight: number;
+  results: Promise<unknown[]>;
+}
+
+/** A workspace's writes wait here, not in Postgres, so a busy workspace holds only one connection. */
+interface Lane {
+  last: Promise<unknown>;
+  gathering: Map<object, Gathering>;
+}
+
+/** The only way to write inside a workspace. It emits each transaction once it has committed. */
+export class Writer extends EventEmitter<{ commit: [Transaction] }> {
+  private readonly lanes = new Map<string, Lane>();
+
+  constructor(
+    private readonly db: Database,
+    private readonly metrics: Metrics,
+  ) {
+    super();
+  }
+
+  write<T>(workspaceId: string, work: (tx: Transaction) => Promise<T>): Promise<T> {
+    const lane = this.laneOf(workspaceId);
+    const result = lane.last.then(() => this.transact(workspaceId, work));
+    const release = (): void => {
+      if (lane.last === last) this.lanes.delete(workspaceId);
+    };
+    const last = result.then(release, release);
+    lane.last = last;
+    return result;
+  }
+
+  /** Joins a transaction of the same group that has not yet got the lock, or starts one. Nothing waits to fill it. */
+  async writeTogether<Item, Result>(workspaceId: string, group: WriteGroup<Item, Result>, item: Item): Promise<Result> {
+    const weight = group.weigh(item);
+    let gathering = this.laneOf(workspaceId).gathering.get(group);
+    if (!gathering || gathering.weight + weight > group.maxWeight) gathering = this.gather(workspaceId, group);
+    const index = gathering.items.push(item) - 1;
+    gathering.weight += weight;
+
+    const { items, results } = gathering;
+    const result = await results.then(
+      (all) => all[index],
+      async (error) => {
+        if (items.length === 1 || isUnavailable(error)) throw error;
+        // Another item may have been at fault, and the transaction was rolled back.
+        return (await this.write(workspaceId, (tx) => group.write(tx, [item])))[0];
+      },
+    );
+    if (result instanceof LapseError) throw result;
+    return result as Result;
+  }
+
+  private gather<Item, Result>(workspaceId: string, group: WriteGroup<Item, Result>): Gathering {
+    const open = this.laneOf(workspaceId).gathering;
+    const items: Item[] = [];
+    const close = (): void => {
+      if (open.get(group)?.items === items) open.delete(group);
+    };
+    const results = this.write(workspaceId, (tx) => {
+      close();
+      return group.write(tx, items);
+    }).finally(close);
+    const gathering = { items, weight: 0, results };
+    open.set(group, gathering);
+    return gathering;
+  }
+
+  private laneOf(workspaceId: string): Lane {
+    let lane = this.lanes.get(workspaceId);
+    if (!lane) {
+      lane = { last: Promise.resolve(), gathering: new Map() };
+      this.lanes.set(workspaceId, lane);
+    }
+    return lane;
+  }
+
+  private async transact<T>(workspaceId: string, work: (tx: Transaction) => Promise<T>): Promise<T> {
+    const { tx, result } = await this.db.transaction(async (send) => {
+      const [locked] = await runStatement(send, lockHead, { workspaceId }, { prepare: true });
+      if (!locked) throw notFound("workspace", workspaceId, "create it first");
+      const { now, ...head } = locked;
+      const tx = new Transaction(send, workspaceId, now, head, this.metrics);
+      const result = await work(tx);
+      tx.finish();
+      return { tx, result };
+    });
+    this.emit("commit", tx);
+    for (const action of tx.afterCommit) action();
+    return result;
+  }
+}
