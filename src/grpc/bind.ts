@@ -1,0 +1,84 @@
+import type { CallContext, ServiceDefinition } from "nice-grpc";
+import type { Caller, Core } from "../core.js";
+import { LapseError } from "../errors.js";
+import { tolerant } from "./decode.js";
+
+interface Method<Request = unknown, Response = never> {
+  name: string;
+  requestStream: boolean;
+  responseStream: boolean;
+  requestType: { decode(bytes: Uint8Array): Request };
+  responseType: { encode(message: Response): { finish(): Uint8Array } };
+}
+
+interface Definition {
+  fullName: string;
+  methods: Record<string, Method>;
+}
+
+type Operation<M> =
+  M extends Method<infer Request, infer Response>
+    ? (
+        core: Core,
+        caller: Caller,
+        request: M["requestStream"] extends true ? AsyncIterable<Request> : Request,
+        signal: AbortSignal,
+      ) => M["responseStream"] extends true ? AsyncIterable<Response> : Promise<Response>
+    : never;
+
+type AnyOperation = (core: Core, caller: Caller, request: unknown, signal: AbortSignal) => unknown;
+
+export interface Service {
+  definition: Definition;
+  operations: Record<string, AnyOperation>;
+}
+
+/** Pairs a service with its operations. It does not compile unless each RPC has one of the right type. */
+export const service = <D extends Definition>(
+  definition: D,
+  operations: { [Name in keyof D["methods"]]: Operation<D["methods"][Name]> },
+): Service => ({ definition, operations: operations as Service["operations"] });
+
+export interface CallerContext {
+  caller: Caller;
+}
+
+/** A service in the form that nice-grpc serves. Operations return whole messages, so nothing is copied to encode. */
+export function bind(core: Core, { definition: { fullName, methods }, operations }: Service) {
+  const definition: ServiceDefinition = {};
+  const implementation: Record<string, (request: unknown, context: CallContext & CallerContext) => unknown> = {};
+  for (const [key, { name, requestStream, responseStream, requestType, responseType }] of Object.entries(methods)) {
+    const operation = operations[key] as AnyOperation;
+    definition[key] = {
+      path: `/${fullName}/${name}`,
+      requestStream,
+      responseStream,
+      requestDeserialize: tolerant((bytes) => requestType.decode(bytes)),
+      responseSerialize: (message) => responseType.encode(message as never).finish(),
+      requestSerialize: clientOnly,
+      responseDeserialize: clientOnly,
+      options: {},
+    };
+    implementation[key] = (request, { caller, signal }) =>
+      operation(
+        core,
+        caller,
+        requestStream ? eachDecoded(request as AsyncIterable<unknown>) : decoded(request),
+        signal,
+      );
+  }
+  return { definition, implementation };
+}
+
+function decoded(request: unknown): unknown {
+  if (request instanceof LapseError) throw request;
+  return request;
+}
+
+async function* eachDecoded(requests: AsyncIterable<unknown>): AsyncGenerator<unknown> {
+  for await (const request of requests) yield decoded(request);
+}
+
+function clientOnly(): never {
+  throw new Error("a server neither encodes requests nor decodes responses");
+}

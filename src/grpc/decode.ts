@@ -1,0 +1,59 @@
+import { BinaryReader, WireType } from "@bufbuild/protobuf/wire";
+import { LifecycleSignal } from "../../gen/lapse/v1/lifecycle_signal.js";
+import { invalid, LapseError, messageOf, overLimit } from "../errors.js";
+import { LIMITS } from "../rules/limits.js";
+import { payloadTooDeep } from "../signals/check.js";
+import { type SignalRequest, tooManySignals } from "../signals/publish.js";
+
+// A message can hold millions of empty items, each of which would become an object.
+const MAX_FIELDS = 10 * LIMITS.itemsPerRequest;
+const SMALL_MESSAGE_BYTES = 2 * MAX_FIELDS;
+
+/** grpc-js answers INTERNAL if a decoder throws, so this one returns its refusal for the handler to throw. */
+export function tolerant<T>(decode: (bytes: Uint8Array) => T): (bytes: Uint8Array) => T | LapseError {
+  return (bytes) => {
+    try {
+      if (bytes.length > SMALL_MESSAGE_BYTES) checkFieldCount(bytes);
+      return decode(bytes);
+    } catch (error) {
+      if (error instanceof LapseError) return error;
+      return invalid("request", `cannot be decoded (${messageOf(error)}); check it against the contract`);
+    }
+  };
+}
+
+function checkFieldCount(bytes: Uint8Array): void {
+  const reader = new BinaryReader(bytes);
+  for (let count = 0; reader.pos < reader.len; count++) {
+    if (count > MAX_FIELDS) {
+      throw overLimit("request", `has over ${MAX_FIELDS} items; the limit is ${LIMITS.itemsPerRequest}`);
+    }
+    const [field, wireType] = reader.tag();
+    reader.skip(wireType, field);
+  }
+}
+
+/** PushSignalsRequest and PublishSignalsRequest, one signal at a time, so that one that cannot be read fails alone. */
+export function decodeSignalRequest(bytes: Uint8Array): SignalRequest {
+  const reader = new BinaryReader(bytes);
+  const encoded: Uint8Array[] = [];
+  let sourceId = "";
+  while (reader.pos < reader.len) {
+    const [field, wireType] = reader.tag();
+    if (field === 1 && wireType === WireType.LengthDelimited) sourceId = reader.string();
+    else if (field === 2 && wireType === WireType.LengthDelimited) encoded.push(reader.bytes());
+    else reader.skip(wireType, field);
+  }
+  const refusal = encoded.length > LIMITS.itemsPerRequest ? tooManySignals(encoded.length) : undefined;
+  return { sourceId, signals: encoded.map((signal) => refusal ?? decodeSignal(signal)), bytes: bytes.length };
+}
+
+function decodeSignal(bytes: Uint8Array): LifecycleSignal | LapseError {
+  try {
+    return LifecycleSignal.decode(bytes);
+  } catch (error) {
+    // ts-proto has no error type for its nesting limit.
+    if (messageOf(error).includes("recursion limit")) return payloadTooDeep();
+    return invalid("signal", `cannot be decoded (${messageOf(error)}); check it against the contract`);
+  }
+}

@@ -1,0 +1,51 @@
+import { CleanupPolicyServiceDefinition } from "../../gen/lapse/v1/cleanup_policy.js";
+import { EventServiceDefinition } from "../../gen/lapse/v1/event.js";
+import { LifecycleSignalServiceDefinition } from "../../gen/lapse/v1/lifecycle_signal.js";
+import { SourceServiceDefinition } from "../../gen/lapse/v1/source.js";
+import { SubscriptionServiceDefinition } from "../../gen/lapse/v1/subscription.js";
+import { listEvents } from "../event-log/list.js";
+import { watchEvents, watchRetirements } from "../event-log/watch.js";
+import { previewCleanup, runCleanup } from "../gc/cleanup.js";
+import * as policies from "../policies/named-policies.js";
+import { publishSignals, pushSignals } from "../signals/publish.js";
+import { getResource } from "../signals/resources.js";
+import * as sources from "../sources/sources.js";
+import { batchCreateSubscriptions, createSubscription } from "../subscriptions/create.js";
+import { deleteSubscription } from "../subscriptions/delete.js";
+import { getSubscription } from "../subscriptions/get.js";
+import { listSubscriptions } from "../subscriptions/list.js";
+import { restoreSubscription } from "../subscriptions/restore.js";
+import { updateSubscription } from "../subscriptions/update.js";
+import { service } from "./bind.js";
+import { decodeSignalRequest } from "./decode.js";
+
+const signalMethods = LifecycleSignalServiceDefinition.methods;
+const signalRequest = { requestType: { decode: decodeSignalRequest } };
+
+/** Each RPC of the contract, and the operation that answers it. */
+export const SERVICES = [
+  service(SubscriptionServiceDefinition, {
+    createSubscription,
+    batchCreateSubscriptions,
+    getSubscription,
+    listSubscriptions,
+    updateSubscription,
+    deleteSubscription,
+    restoreSubscription,
+    watchRetirements,
+  }),
+  service(
+    {
+      ...LifecycleSignalServiceDefinition,
+      methods: {
+        ...signalMethods,
+        pushSignals: { ...signalMethods.pushSignals, ...signalRequest },
+        publishSignals: { ...signalMethods.publishSignals, ...signalRequest },
+      },
+    },
+    { pushSignals, publishSignals, getResource },
+  ),
+  service(CleanupPolicyServiceDefinition, { ...policies, previewCleanup, runCleanup }),
+  service(SourceServiceDefinition, sources),
+  service(EventServiceDefinition, { listEvents, watchEvents }),
+];

@@ -1,0 +1,38 @@
+import type { ServerMiddleware } from "nice-grpc";
+import { untilAborted } from "../async/abort.js";
+import type { LapseError } from "../errors.js";
+
+/** Lets the server end its open streams, which a graceful shutdown would otherwise wait for. */
+export class OpenStreams {
+  private readonly open = new Set<AbortController>();
+  private ended: LapseError | undefined;
+
+  endAll(reason: LapseError): void {
+    this.ended = reason;
+    for (const stream of this.open) stream.abort(reason);
+  }
+
+  middleware(): ServerMiddleware {
+    const streams = this;
+    return async function* (call, context) {
+      if (!call.requestStream && !call.responseStream) return yield* call.next(call.request, context);
+      if (streams.ended) throw streams.ended;
+      const stream = new AbortController();
+      const { signal } = stream;
+      const cancel = (): void => stream.abort(context.signal.reason);
+      if (context.signal.aborted) cancel();
+      context.signal.addEventListener("abort", cancel);
+      streams.open.add(stream);
+      try {
+        // Only reading stops, so a request that is being committed still gets its answer.
+        if (call.requestStream) return yield* call.next(untilAborted(call.request, signal), { ...context, signal });
+        return yield* call.next(call.request, { ...context, signal });
+      } catch (error) {
+        throw signal.aborted ? signal.reason : error;
+      } finally {
+        streams.open.delete(stream);
+        context.signal.removeEventListener("abort", cancel);
+      }
+    };
+  }
+}
