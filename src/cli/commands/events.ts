@@ -1,0 +1,104 @@
+import { type Command, Option } from "commander";
+import { type Event, ListEventsResponse, WatchEventsResponse } from "../../../gen/lapse/v1/event.js";
+import { WatchRetirementsResponse } from "../../../gen/lapse/v1/subscription.js";
+import { EventType, type Retirement, RetireReason, type Watch } from "../../client/index.js";
+import { type PageOptions, printList, withPaging } from "../listing.js";
+import { type Cell, cell, printJson, printLine, printNote, word } from "../output.js";
+import { count, someOf, wordsOf } from "../parse.js";
+import { remote } from "../remote.js";
+
+interface Flags {
+  source?: string;
+  subscriber?: string;
+  sub?: string;
+  type?: EventType[];
+  cursor?: string;
+}
+
+const withConditions = (command: Command): Command =>
+  command
+    .option("--source <id>", "only this source's")
+    .option("--subscriber <id>", "only this subscriber's")
+    .addOption(new Option("--sub <id>", "only this subscription's events").implies({ events: true }))
+    .addOption(
+      new Option("--type <types>", `only these events: ${wordsOf(EventType).join(", ")}`)
+        .argParser(someOf(EventType))
+        .implies({ events: true }),
+    )
+    .option("--cursor <cursor>", "start just after this cursor");
+
+const conditionsFrom = ({ source, subscriber, sub, type, cursor }: Flags) => ({
+  sourceId: source,
+  subscriberId: subscriber,
+  subscriptionId: sub,
+  types: type,
+  cursor,
+});
+
+const EVENT_COLUMNS: Record<string, (event: Event) => Cell> = {
+  TIME: (e) => e.occurredAt,
+  SUBSCRIPTION: (e) => e.subscriptionId,
+  EVENT: (e) => word(EventType, e.type),
+  ACTOR: (e) => e.actor,
+  CAUSE: (e) => e.cause,
+};
+
+export function addEventCommands(program: Command): void {
+  remote<Flags & PageOptions>(
+    withPaging(withConditions(program.command("events").description("list what happened and why, oldest first"))),
+    "lapse events --sub review-373",
+    ({ client, options }) =>
+      printList(options, {
+        fetch: (page) => client.events.listEvents({ ...conditionsFrom(options), ...page }),
+        type: ListEventsResponse,
+        key: "events",
+        columns: EVENT_COLUMNS,
+        whenEmpty: "No event matches.",
+      }),
+  );
+
+  remote<Flags & { events?: boolean; fromStart?: boolean; count?: number }>(
+    withConditions(program.command("watch").description("print retirements as they happen; it resumes by itself"))
+      .option("--from-start", "start at the oldest one that is kept")
+      .option("--events", "print every event, not only retirements")
+      .option("--count <count>", "exit after this many", count),
+    "lapse watch --subscriber me",
+    async ({ client, options }) => {
+      const request = { ...conditionsFrom(options), fromStart: options.fromStart };
+      const onRetry = ({ details }: { details: string }) => printNote(`Reconnecting: ${details}`);
+      if (options.events) {
+        await follow(await client.watchEvents(request, { onRetry }), options, {
+          json: (event) => WatchEventsResponse.toJSON({ events: [event], cursor: event.cursor }),
+          cells: (event) => Object.values(EVENT_COLUMNS).map((read) => read(event)),
+        });
+      } else {
+        await follow(await client.watchRetirements(request, { onRetry }), options, {
+          json: (item) => WatchRetirementsResponse.toJSON({ retirements: [item], cursor: item.cursor }),
+          cells: retirementCells,
+        });
+      }
+    },
+  );
+}
+
+/** One line an item. With --json, that line is a whole response. */
+async function follow<Item>(
+  watch: Watch<Item>,
+  options: { json?: boolean; count?: number },
+  format: { json(item: Item): unknown; cells(item: Item): Cell[] },
+): Promise<void> {
+  process.once("SIGINT", watch.close).once("SIGTERM", watch.close);
+  printNote(`Watching from cursor ${watch.cursor}.`);
+  let left = options.count ?? Number.POSITIVE_INFINITY;
+  for await (const item of watch) {
+    if (options.json) printJson(format.json(item), { oneLine: true });
+    else printLine(format.cells(item).map(cell).join("  "));
+    if (--left === 0) break;
+  }
+  printNote(`To resume: --cursor ${watch.cursor}`);
+}
+
+function retirementCells({ retiredAt, subscriptionId, subscriberId, reason, ...resource }: Retirement): Cell[] {
+  const why = [word(RetireReason, reason), resource.trackedResourceRef, resource.state, resource.result];
+  return [retiredAt, subscriptionId, subscriberId, `retired: ${why.filter(Boolean).join(" ")}`];
+}

@@ -1,0 +1,66 @@
+import type { Command } from "commander";
+import { pause } from "../../async/wakeup.js";
+import { version } from "../../package-files.js";
+import { readSettings, SETTINGS, type Settings } from "../../settings.js";
+import { printJson, printLine } from "../output.js";
+
+// Both fit inside the 10 seconds that process managers allow.
+const FLUSH_MS = 2500;
+const STOP_MS = 9500;
+
+// The server's modules are imported late: telemetry must start before `pg` loads, and other commands need neither.
+export function addServerCommands(program: Command): void {
+  const serve = program.command("serve").description("run the server");
+  const serveSettings = withSettings(serve, Object.keys(SETTINGS) as (keyof Settings)[]);
+  serve.addHelpText("after", "\nExample:\n  lapse serve --port 50052").action(() => runServer(serveSettings()));
+
+  const migrate = program.command("migrate").description("bring the database's schema up to date, and exit");
+  const migrateSettings = withSettings(migrate, ["databaseUrl", "dataDir"]);
+  migrate
+    .option("--json", "print the result as JSON")
+    .addHelpText("after", "\nExample:\n  DATABASE_URL=postgres://lapse@localhost/app lapse migrate")
+    .action(({ json }) => runMigrations(migrateSettings(), json));
+}
+
+function withSettings(command: Command, names: (keyof Settings)[]): () => Settings {
+  const options = names.flatMap((name) => {
+    const setting = SETTINGS[name];
+    if (!("flag" in setting)) return [];
+    const fallback = "fallback" in setting ? `, default ${setting.fallback}` : "";
+    const option = command.createOption(setting.flag, `${setting.help} (${setting.env}${fallback})`);
+    command.addOption(option);
+    return [[name, option.attributeName()] as const];
+  });
+  return () =>
+    readSettings(process.env, Object.fromEntries(options.map(([name, key]) => [name, command.getOptionValue(key)])));
+}
+
+async function runServer(settings: Settings): Promise<void> {
+  const stopRequested = new Promise<NodeJS.Signals>((resolve) => {
+    const stop = (signal: NodeJS.Signals): void => {
+      setTimeout(() => process.exit(0), STOP_MS).unref();
+      resolve(signal);
+    };
+    process.on("SIGTERM", stop).on("SIGINT", stop);
+  });
+  const telemetry = await (await import("../../telemetry/sdk.js")).startTelemetry(process.env);
+  const log = (await import("../../telemetry/logger.js")).createLogger(settings.logLevel);
+  const server = await (await import("../../server.js")).startServer(settings, log);
+  const storage = settings.databaseUrl ? {} : { dataDir: settings.dataDir };
+  log.info({ grpc: server.grpcAddress, http: server.httpAddress, ...storage, version }, "Lapse is ready");
+
+  log.info({ signal: await stopRequested }, "stopping");
+  await server.stop();
+  const flushed = telemetry.stop().catch((error) => log.warn({ err: error }, "telemetry was not flushed"));
+  await Promise.race([flushed, pause(FLUSH_MS)]);
+  log.info("stopped");
+  process.exit(0);
+}
+
+async function runMigrations(settings: Settings, json: boolean): Promise<void> {
+  const log = (await import("../../telemetry/logger.js")).createLogger("silent");
+  const postgres = await (await import("../../db/open.js")).openPostgres(settings, log);
+  const result = await (await import("../../db/migrate.js")).migrate(postgres.url).finally(postgres.stop);
+  if (json) return printJson(result);
+  printLine(`The schema is at version ${result.version}; ${result.applied || "no"} migrations were applied.`);
+}

@@ -1,0 +1,174 @@
+import type { Command } from "commander";
+import * as api from "../../../gen/lapse/v1/subscription.js";
+import { RetireReason, SubscriptionState } from "../../client/index.js";
+import { CommandError } from "../exit.js";
+import { type PageOptions, printList, withPaging } from "../listing.js";
+import { pairs, printFields, word } from "../output.js";
+import { pair, someOf, wordsOf } from "../parse.js";
+import { describePolicy, POLICY_UPDATE_HELP, type PolicyFlags, policyFrom, withPolicyFlags } from "../policy-flags.js";
+import { remote } from "../remote.js";
+
+interface Flags extends PolicyFlags {
+  id?: string;
+  source?: string;
+  subscriber?: string;
+  ref?: string;
+  policy?: string;
+  title?: string;
+  label?: Record<string, string>;
+  clearLabels?: boolean;
+  etag?: string;
+}
+
+const withFields = (command: Command): Command =>
+  withPolicyFlags(command.option("--ref <ref>", "the resource that it tracks, such as pr:373"))
+    .option("--policy <name>", "copy a named policy, in place of the four flags above")
+    .option("--title <text>", "a name for people")
+    .option("--label <key=value>", "a label; repeatable", pair);
+
+const fieldsFrom = (flags: Flags): Partial<api.Subscription> => ({
+  trackedResourceRef: flags.ref,
+  cleanupPolicy: policyFrom(flags),
+  cleanupPolicyName: flags.policy,
+  title: flags.title,
+  labels: flags.label,
+});
+
+export function addSubscriptionCommands(program: Command): void {
+  const sub = program.command("sub").description("subscriptions");
+
+  remote<Flags>(
+    withFields(
+      sub
+        .command("add")
+        .description("add a subscription; with no policy it retires only by hand")
+        .requiredOption("--source <id>", "where its signals come from")
+        .requiredOption("--subscriber <id>", "who holds it")
+        .option("--id <id>", "choose its id, which makes the command safe to repeat"),
+    ),
+    "lapse sub add --source repo --subscriber me --ref pr:373 --grace 1h --ttl 30d",
+    async ({ client, options, show }) => {
+      const { id, source: sourceId, subscriber: subscriberId } = options;
+      const subscription = { id, sourceId, subscriberId, ...fieldsFrom(options) };
+      const response = await client.subscriptions.createSubscription({ subscription });
+      show(api.CreateSubscriptionResponse, response, () => printSubscription(response.subscription));
+    },
+  );
+
+  remote(
+    sub.command("get <id>").description("show a subscription, live or retired"),
+    "lapse sub get review-373",
+    async ({ client, argument: id, show }) => {
+      const response = await client.subscriptions.getSubscription({ id });
+      show(api.GetSubscriptionResponse, response, () => printSubscription(response.subscription));
+    },
+  );
+
+  remote<Flags & PageOptions & { state?: SubscriptionState[] }>(
+    withPaging(
+      sub
+        .command("list")
+        .description("list subscriptions; retired ones only with --state")
+        .option("--source <id>", "only this source's")
+        .option("--subscriber <id>", "only this subscriber's")
+        .option("--ref <ref>", "only those that track this resource")
+        .option("--state <states>", wordsOf(SubscriptionState).join(", "), someOf(SubscriptionState))
+        .option("--label <key=value>", "only those with this label; repeatable", pair),
+    ),
+    "lapse sub list --subscriber me --state retiring,retired",
+    ({ client, options }) => {
+      const { source: sourceId, subscriber: subscriberId, ref, state: states, label: labels } = options;
+      const conditions = { sourceId, subscriberId, trackedResourceRef: ref, states, labels };
+      return printList(options, {
+        fetch: (page) => client.subscriptions.listSubscriptions({ ...conditions, ...page }),
+        type: api.ListSubscriptionsResponse,
+        key: "subscriptions",
+        columns: {
+          ID: (s) => s.id,
+          SOURCE: (s) => s.sourceId,
+          SUBSCRIBER: (s) => s.subscriberId,
+          REF: (s) => s.trackedResourceRef,
+          STATE: (s) => word(SubscriptionState, s.state),
+          RETIREMENT: (s) => s.retiredAt ?? s.retireAt,
+          REASON: (s) => word(RetireReason, s.retireReason),
+          TITLE: (s) => s.title,
+        },
+        whenEmpty: states
+          ? "No subscription matches."
+          : "No live subscription matches; --state retired lists the rest.",
+      });
+    },
+  );
+
+  remote<Flags>(
+    withFields(sub.command("update <id>").description("change a live subscription"))
+      .option("--clear-labels", "remove every label; --label also replaces them all")
+      .option("--etag <etag>", "only if it has not changed since it had this etag")
+      .addHelpText("after", POLICY_UPDATE_HELP),
+    "lapse sub update review-373 --ttl 7d",
+    async ({ client, argument: id, options, show }) => {
+      const subscription = { id, etag: options.etag, ...fieldsFrom(options) };
+      if (subscription.cleanupPolicy && options.mode === undefined) {
+        // The parts that stay come from what is read here, so the update must fail if that changes meanwhile.
+        const { subscription: current } = await client.subscriptions.getSubscription({ id });
+        subscription.cleanupPolicy = policyFrom(options, current?.cleanupPolicy);
+        subscription.etag ??= current?.etag;
+      }
+      const response = await client.subscriptions.updateSubscription({ subscription, updateMask: maskFrom(options) });
+      show(api.UpdateSubscriptionResponse, response, () => printSubscription(response.subscription));
+    },
+  );
+
+  remote(
+    sub.command("rm <id>").description("retire a subscription by hand; it can be restored"),
+    "lapse sub rm review-373",
+    async ({ client, argument: id, show }) => {
+      const response = await client.subscriptions.deleteSubscription({ id });
+      show(api.DeleteSubscriptionResponse, response, () => printSubscription(response.subscription));
+    },
+  );
+
+  remote<PolicyFlags>(
+    withPolicyFlags(
+      sub.command("restore <id>").description("bring a retired subscription back, with a new policy if given"),
+    ),
+    "lapse sub restore review-373 --ttl 24h",
+    async ({ client, argument: id, options, show }) => {
+      const response = await client.subscriptions.restoreSubscription({ id, cleanupPolicy: policyFrom(options) });
+      show(api.RestoreSubscriptionResponse, response, () => printSubscription(response.subscription));
+    },
+  );
+}
+
+function maskFrom(flags: Flags): string[] {
+  const given = {
+    tracked_resource_ref: flags.ref,
+    cleanup_policy: policyFrom(flags),
+    cleanup_policy_name: flags.policy,
+    title: flags.title,
+    labels: flags.label ?? flags.clearLabels,
+  };
+  const mask = Object.entries(given).flatMap(([path, value]) => (value === undefined ? [] : [path]));
+  if (mask.length === 0)
+    throw new CommandError("say what to change, such as --ttl 7d or --title; --help lists the flags");
+  return mask;
+}
+
+function printSubscription(s: api.Subscription | undefined): void {
+  if (!s) return;
+  printFields({
+    id: s.id,
+    title: s.title,
+    source: s.sourceId,
+    subscriber: s.subscriberId,
+    ref: s.trackedResourceRef,
+    labels: pairs(s.labels),
+    retires: describePolicy(s.cleanupPolicy),
+    policy: s.cleanupPolicyName,
+    state: word(SubscriptionState, s.state),
+    [s.retiredAt ? "retired" : "due"]: s.retiredAt ?? s.retireAt,
+    reason: word(RetireReason, s.retireReason),
+    created: s.createdAt,
+    etag: s.etag,
+  });
+}

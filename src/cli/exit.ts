@@ -1,0 +1,41 @@
+import { CommanderError } from "commander";
+import { ClientError, Status } from "nice-grpc";
+import { SetupError } from "../errors.js";
+import { printable } from "./output.js";
+
+export const EXIT = { failed: 1, badInput: 2, notFound: 3, conflict: 4, unavailable: 5 } as const;
+
+const EXIT_BY_STATUS: Partial<Record<Status, number>> = {
+  [Status.INVALID_ARGUMENT]: EXIT.badInput,
+  [Status.OUT_OF_RANGE]: EXIT.badInput,
+  [Status.NOT_FOUND]: EXIT.notFound,
+  [Status.ALREADY_EXISTS]: EXIT.conflict,
+  [Status.FAILED_PRECONDITION]: EXIT.conflict,
+  [Status.ABORTED]: EXIT.conflict,
+  [Status.UNAVAILABLE]: EXIT.unavailable,
+};
+
+/** A command's own complaint, with the code to exit with. */
+export class CommandError extends Error {
+  constructor(
+    message: string,
+    readonly exitCode: number = EXIT.badInput,
+  ) {
+    super(message);
+  }
+}
+
+/** Says in one line what went wrong, and returns the exit code. Anything unforeseen keeps its stack. */
+export function report(error: unknown): number {
+  const say = (message: string, exitCode: number): number => {
+    console.error(`lapse: ${printable(message)}`);
+    return exitCode;
+  };
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT.badInput;
+  if (error instanceof CommandError) return say(error.message, error.exitCode);
+  if (error instanceof SetupError) return say(error.message, EXIT.failed);
+  if (error instanceof ClientError) {
+    return say(`${error.details} (${Status[error.code]})`, EXIT_BY_STATUS[error.code] ?? EXIT.failed);
+  }
+  throw error;
+}

@@ -1,0 +1,45 @@
+import { Command } from "commander";
+import { version } from "../package-files.js";
+import { addEventCommands } from "./commands/events.js";
+import { addGcCommand } from "./commands/gc.js";
+import { addPolicyCommands } from "./commands/policy.js";
+import { addServerCommands } from "./commands/serve.js";
+import { addSignalCommands } from "./commands/signal.js";
+import { addSourceCommands } from "./commands/source.js";
+import { addSubscriptionCommands } from "./commands/sub.js";
+import { report } from "./exit.js";
+import { printable } from "./output.js";
+
+// A reader that has had enough, such as `head`, is no fault.
+process.stdout.on("error", (error: NodeJS.ErrnoException) => {
+  if (error.code !== "EPIPE") throw error;
+  process.exit(0);
+});
+
+const program = new Command("lapse")
+  .description("Event subscriptions as leases: they retire when their resource ends or their deadline passes.")
+  .version(version)
+  .exitOverride()
+  .configureOutput({
+    outputError: (text, write) =>
+      write(
+        `lapse: ${printable(
+          text
+            .replace(/^error: /, "")
+            .trim()
+            .replaceAll("\n", " "),
+        )}\n`,
+      ),
+  });
+
+addServerCommands(program);
+addSourceCommands(program);
+addSubscriptionCommands(program);
+addPolicyCommands(program);
+addSignalCommands(program);
+addEventCommands(program);
+addGcCommand(program);
+
+await program.parseAsync().catch((error) => {
+  process.exitCode = report(error);
+});

@@ -1,0 +1,45 @@
+// Control characters, and those that reorder or break a line.
+const UNSAFE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
+
+const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+
+/** Users' text, made unable to drive the terminal. */
+export const printable = (text: string): string => text.replace(UNSAFE, escaped);
+
+export function printJson(value: unknown, { oneLine = false } = {}): void {
+  const json = JSON.stringify(value, undefined, oneLine ? undefined : 2);
+  // JSON.stringify has escaped every line break but its own.
+  console.log(json.replace(UNSAFE, (character) => (character === "\n" ? character : escaped(character))));
+}
+
+export type Cell = string | number | Date | undefined;
+
+export const cell = (value: Cell): string =>
+  value instanceof Date ? value.toISOString() : printable(String(value ?? "")) || "-";
+
+export function printColumns(rows: Cell[][]): void {
+  const texts = rows.map((row) => row.map(cell));
+  const widths: number[] = [];
+  for (const row of texts) for (const [i, text] of row.entries()) widths[i] = Math.max(widths[i] ?? 0, text.length);
+  for (const row of texts) {
+    console.log(row.map((text, i) => (i < row.length - 1 ? text.padEnd(widths[i] ?? 0) : text)).join("  "));
+  }
+}
+
+/** One thing, a line for each field that it has. */
+export const printFields = (fields: Record<string, Cell>): void =>
+  printColumns(Object.entries(fields).filter(([, value]) => value !== undefined && value !== ""));
+
+export const printLine = (text: string): void => console.log(printable(text));
+
+/** For people, and kept out of what a pipe reads. */
+export const printNote = (text: string): void => console.error(printable(text));
+
+/** An enum value as people write it; empty for UNSPECIFIED. */
+export const word = (names: Record<number, string>, value: number): string =>
+  value === 0 ? "" : (names[value] ?? String(value)).toLowerCase();
+
+export const pairs = (map: Record<string, string>): string =>
+  Object.entries(map)
+    .map(([key, value]) => `${key}=${value}`)
+    .join(", ");

@@ -1,0 +1,78 @@
+import { InvalidArgumentError } from "commander";
+import { parseDuration } from "../rules/duration.js";
+
+const MAX_UINT32 = 2 ** 32 - 1;
+
+export function duration(text: string): number {
+  const secs = parseDuration(text);
+  if (secs === undefined) throw new InvalidArgumentError("Give a duration with its unit, such as 90s, 24h or 7d.");
+  if (secs > MAX_UINT32) throw new InvalidArgumentError("That is too long; the limit is 49710d.");
+  return secs;
+}
+
+export function positiveDuration(text: string): number {
+  const secs = duration(text);
+  if (secs === 0) throw new InvalidArgumentError("Give at least 1s.");
+  return secs;
+}
+
+export function count(text: string): number {
+  if (!/^[1-9]\d{0,8}$/.test(text)) throw new InvalidArgumentError("Give a whole number, 1 or more.");
+  return Number(text);
+}
+
+export function time(text: string): Date {
+  const [, day, clock, zone] =
+    /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?))? ?(Z|[+-]\d\d:?\d\d)?$/i.exec(text) ?? [];
+  const local = `${day}T${clock ?? "00:00:00"}`;
+  // Date would read 30 February as a day in March.
+  const exists =
+    day && !Number.isNaN(Date.parse(`${local}Z`)) && new Date(`${day}T00:00Z`).toISOString().startsWith(day);
+  if (exists && !zone)
+    throw new InvalidArgumentError(`It has no time zone; write ${local}Z for UTC, or add an offset.`);
+  const date = new Date(`${local}${zone}`);
+  if (!exists || Number.isNaN(date.getTime())) {
+    throw new InvalidArgumentError("Give a real time with its zone, such as 2030-04-20T17:00:00Z.");
+  }
+  return date;
+}
+
+/** Collects a repeated `--flag key=value`. */
+export function pair(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const equals = text.indexOf("=");
+  if (equals < 1) throw new InvalidArgumentError("Write it as key=value.");
+  return { ...earlier, [text.slice(0, equals)]: text.slice(equals + 1) };
+}
+
+export function jsonObject(text: string): Record<string, unknown> {
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch (error) {
+    throw new InvalidArgumentError(`It is not JSON: ${(error as Error).message}.`);
+  }
+  if (typeof value !== "object" || value === null || Array.isArray(value)) {
+    throw new InvalidArgumentError('Give a JSON object, such as {"author": "octocat"}.');
+  }
+  return value as Record<string, unknown>;
+}
+
+export const wordsOf = (names: Record<number, string>): string[] =>
+  Object.entries(names)
+    .filter(([number]) => Number(number) > 0)
+    .map(([, name]) => name.toLowerCase());
+
+/** An enum value in any case, with dashes or underscores. */
+export const oneOf =
+  (names: Record<number, string>) =>
+  (text: string): number => {
+    const name = text.toUpperCase().replaceAll("-", "_");
+    const found = Object.entries(names).find(([number, known]) => Number(number) > 0 && known === name);
+    if (!found) throw new InvalidArgumentError(`Use one of ${wordsOf(names).join(", ")}.`);
+    return Number(found[0]);
+  };
+
+/** Collects enum values from a repeated or comma-separated flag. */
+export const someOf =
+  (names: Record<number, string>) =>
+  (text: string, earlier: number[] = []): number[] => [...earlier, ...text.split(",").map(oneOf(names))];

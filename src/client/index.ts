@@ -1,0 +1,12 @@
+export { ClientError, Status } from "nice-grpc";
+export type { CleanupPolicy, NamedCleanupPolicy, PlannedRetirement } from "../../gen/lapse/v1/cleanup_policy.js";
+export { CleanupMode, RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
+export { type Event, EventType } from "../../gen/lapse/v1/event.js";
+export type { LifecycleSignal, Resource, SignalResult } from "../../gen/lapse/v1/lifecycle_signal.js";
+export { SignalOutcome } from "../../gen/lapse/v1/lifecycle_signal.js";
+export type { Source } from "../../gen/lapse/v1/source.js";
+export { type Retirement, type Subscription, SubscriptionState } from "../../gen/lapse/v1/subscription.js";
+export { type ConnectOptions, connect, type LapseClient } from "./connect.js";
+export type { SignalPusher } from "./pusher.js";
+export type { StreamOptions } from "./retry.js";
+export type { Watch } from "./watch.js";

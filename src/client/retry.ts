@@ -1,0 +1,69 @@
+import { ClientError, Status } from "nice-grpc";
+import { pause } from "../async/wakeup.js";
+import { backoffMs } from "../rules/backoff.js";
+
+export interface StreamOptions {
+  /** Ends it. */
+  signal?: AbortSignal;
+  /** Told of each broken stream before it is opened again. */
+  onRetry?(error: ClientError): void;
+}
+
+const BACKOFF = { firstMs: 100, maxMs: 5000 };
+
+// A reset stream shows as INTERNAL, but so does a fault that will repeat, so those get only a few tries.
+const DOUBTFUL = [Status.INTERNAL, Status.UNKNOWN];
+const DOUBTFUL_TRIES = 5;
+const PASSING = [Status.UNAVAILABLE, Status.CANCELLED, Status.DEADLINE_EXCEEDED, Status.RESOURCE_EXHAUSTED];
+
+/** The life of one self-mending stream: when it ends, and whether and when to open it again. */
+export class StreamScope {
+  private readonly controller = new AbortController();
+  readonly signal: AbortSignal = this.controller.signal;
+  private failures = 0;
+  private doubts = 0;
+
+  constructor(private readonly options: StreamOptions) {
+    if (options.signal?.aborted) this.close();
+    options.signal?.addEventListener("abort", () => this.close(), { signal: this.signal });
+  }
+
+  close(): void {
+    this.controller.abort();
+  }
+
+  succeeded(): void {
+    this.failures = 0;
+    this.doubts = 0;
+  }
+
+  /** Waits before the next try, or throws the error if another would not help. */
+  async recoverFrom(error: unknown): Promise<void> {
+    if (this.signal.aborted) return;
+    if (!(error instanceof ClientError)) throw error;
+    const worthRetrying = DOUBTFUL.includes(error.code)
+      ? ++this.doubts <= DOUBTFUL_TRIES
+      : PASSING.includes(error.code);
+    if (!worthRetrying) throw error;
+    this.options.onRetry?.(error);
+    await pause(backoffMs(BACKOFF, ++this.failures), this.signal);
+  }
+}
+
+export class StreamScopes {
+  private readonly scopes = new Set<StreamScope>();
+
+  open(options: StreamOptions = {}): StreamScope {
+    const scope = new StreamScope(options);
+    if (!scope.signal.aborted) this.scopes.add(scope);
+    scope.signal.addEventListener("abort", () => this.scopes.delete(scope));
+    return scope;
+  }
+
+  closeAll(): void {
+    for (const scope of this.scopes) scope.close();
+  }
+}
+
+/** The server never ends a stream first, so an end without a status is a broken connection. */
+export const endedEarly = (): ClientError => new ClientError("", Status.UNAVAILABLE, "the stream ended early");
