@@ -1,0 +1,64 @@
+// Counts rows read, not time. Plans are cached from when the tables were tiny, which is when a planner guesses worst.
+import { expect, test } from "vitest";
+import { CleanupMode as Mode } from "../../src/client/index.js";
+import { DAY, startLapse } from "../support/lapse.js";
+
+const BYSTANDERS = 4000;
+
+async function rowsRead(db) {
+  // A connection reports its counts when it ends.
+  const others = "from pg_stat_activity where datname = current_database() and application_name = 'lapse'";
+  await expect.poll(() => db.sql(`select 1 ${others}`)).toEqual([]);
+  const rows = await db.sql(`select indexrelname as name, idx_tup_read::int as count from pg_stat_user_indexes
+    union all select relname, seq_tup_read::int from pg_stat_user_tables where schemaname = 'lapse'`);
+  return Object.fromEntries(
+    rows.filter(({ count }) => count >= BYSTANDERS / 2).map(({ name, count }) => [name, count]),
+  );
+}
+
+test.each(["none", "taken when empty", "taken when tiny"])(
+  "work reads no bystanders, with statistics %s",
+  async (stats) => {
+    const env = { LAPSE_POOL_SIZE: "1", LAPSE_RETIRED_RETENTION: "1d" };
+    const { create, createMany, publish, update, remove, restore, after, server, db } = await startLapse({ env });
+    const tables = await db.sql("select tablename from pg_tables where schemaname = 'lapse'");
+    await db.sql(
+      tables.map(({ tablename }) => `alter table lapse.${tablename} set (autovacuum_enabled = off)`).join(";"),
+    );
+
+    async function everyKindOfWork(round) {
+      const follow = (name, gracePeriodSecs) =>
+        create({
+          id: `${name}-${round}`,
+          trackedResourceRef: `${round}`,
+          cleanupPolicy: { mode: Mode.ON_TERMINAL, gracePeriodSecs },
+        });
+      await follow("now", 0);
+      const { id } = await follow("grace", 60);
+      await update({ id, title: "t" });
+      await remove(id);
+      await restore(id);
+      await publish({ id: `${round}`, ref: `${round}`, terminal: true });
+      expect((await after(60)).retired).toBe(1);
+    }
+
+    if (stats === "taken when empty") await db.sql("vacuum analyze");
+    await everyKindOfWork(1);
+    if (stats === "taken when tiny") await db.sql("vacuum analyze");
+    await after(DAY);
+    await everyKindOfWork(2);
+    await after(DAY - 100);
+
+    const policy = { mode: Mode.ON_TERMINAL_OR_AT, ttlSecs: 100 * DAY };
+    await createMany(BYSTANDERS, (i) => ({ trackedResourceRef: `other:${i}`, cleanupPolicy: policy }));
+    for (let start = 0; start < BYSTANDERS; start += 1000) {
+      await publish(
+        ...Array.from({ length: 1000 }, (_, i) => ({ id: `x${start + i}`, ref: `x${start + i}`, terminal: true })),
+      );
+    }
+    await everyKindOfWork(3);
+    expect((await after(100)).purged).toBe(1);
+    await server.stop();
+    expect(await rowsRead(db)).toEqual({});
+  },
+);

@@ -1,0 +1,13 @@
+export default {
+  test: {
+    include: ["test/**/*.test.ts"],
+    globalSetup: "test/support/global-setup.ts",
+    // Generous: these only end a test that hangs.
+    testTimeout: 120_000,
+    hookTimeout: 60_000,
+    expect: { poll: { timeout: 20_000, interval: 20 } },
+    maxWorkers: 3,
+    // Tests share no state but the Postgres server, so modules are loaded once for each worker.
+    isolate: false,
+  },
+};
