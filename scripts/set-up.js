@@ -1,7 +1,18 @@
 // Makes a checkout runnable: installs what is missing and builds what is stale. Uses only Node itself.
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import {
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  statSync,
+  unlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
@@ -31,6 +42,24 @@ function sourceDigest() {
   }
   return hash.digest("hex");
 }
+
+/**
+ * To prepare a git dependency, `npm install -g` runs an inner install that is global too. That one links
+ * the temporary clone into the global directory, and the package would be unpacked through the link and lost.
+ * It also deletes what was there, which is why package.json bundles one small dependency: npm unpacks a
+ * package with a bundle before its other dependencies, instead of alongside them.
+ */
+function undoGlobalLink() {
+  const { _PACOTE_NO_PREPARE_: preparingGit, npm_config_global_prefix: prefix } = process.env;
+  if (!preparingGit || !prefix) return;
+  const link = join(prefix, "lib", "node_modules", "lapse");
+  if (!lstatSync(link, { throwIfNoEntry: false })?.isSymbolicLink()) return;
+  if (!existsSync(link) || realpathSync(link) !== process.cwd()) return;
+  unlinkSync(link);
+  mkdirSync(link);
+}
+
+undoGlobalLink();
 
 if (!isInstalled()) {
   // The flags undo what an outer `npm install -g` or NODE_ENV=production passes down.

@@ -77,7 +77,11 @@ test("the packed package serves with only its own files and dependencies", async
   npm("pack", "--ignore-scripts", "--pack-destination", dir);
   execFileSync("tar", ["-xzf", fs.readdirSync(dir)[0]], { cwd: dir });
   const root = join(dir, "package");
-  for (const name of Object.keys(JSON.parse(fs.readFileSync("package.json", "utf8")).dependencies)) {
+  for (const name of [
+    ...Object.keys(JSON.parse(fs.readFileSync("package.json", "utf8")).dependencies),
+    "@embedded-postgres",
+  ]) {
+    if (fs.existsSync(join(root, "node_modules", name))) continue;
     fs.mkdirSync(join(root, "node_modules", name, ".."), { recursive: true });
     fs.symlinkSync(fs.realpathSync(join("node_modules", name)), join(root, "node_modules", name));
   }
