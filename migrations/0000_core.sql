@@ -14,6 +14,20 @@ CREATE TABLE "lapse"."events" (
 	CONSTRAINT "events_pkey" PRIMARY KEY("workspace_id","position")
 );
 --> statement-breakpoint
+CREATE TABLE "lapse"."keys" (
+	"workspace_id" text COLLATE "C" NOT NULL,
+	"id" text COLLATE "C" NOT NULL,
+	"hash" text NOT NULL,
+	"role" smallint NOT NULL,
+	"subscriber_id" text COLLATE "C" NOT NULL,
+	"source_ids" jsonb NOT NULL,
+	"description" text NOT NULL,
+	"created_at" timestamp with time zone NOT NULL,
+	"expires_at" timestamp with time zone,
+	"revoked_at" timestamp with time zone,
+	CONSTRAINT "keys_pkey" PRIMARY KEY("workspace_id","id")
+);
+--> statement-breakpoint
 CREATE TABLE "lapse"."resources" (
 	"workspace_id" text COLLATE "C" NOT NULL,
 	"source_id" text COLLATE "C" NOT NULL,
@@ -115,6 +129,7 @@ CREATE TABLE "lapse"."workspace_heads" (
 	"purged_position" bigint DEFAULT 0 NOT NULL,
 	"purged_event_at" timestamp with time zone DEFAULT 'epoch' NOT NULL,
 	"signal_sequence" bigint DEFAULT 0 NOT NULL,
+	"live_count" bigint DEFAULT 0 NOT NULL,
 	"due_at" timestamp with time zone DEFAULT 'epoch' NOT NULL
 );
 --> statement-breakpoint

@@ -1,16 +1,25 @@
+import type { Role } from "../gen/lapse/v1/key.js";
+import type { Keyring } from "./access/keyring.js";
+import type { Quotas } from "./access/quotas.js";
 import type { Database } from "./db/database.js";
 import type { Feed } from "./event-log/feed.js";
 import type { Collector } from "./gc/collector.js";
+import type { Vault } from "./secrets/vault.js";
+import type { Settings } from "./settings.js";
 import type { Logger } from "./telemetry/logger.js";
 import type { Metrics } from "./telemetry/metrics.js";
 import type { Writer } from "./writes/writer.js";
 
 /** The parts that operations are built from. */
 export interface Core {
+  settings: Settings;
   db: Database;
   writer: Writer;
   feed: Feed;
   collector: Collector;
+  keyring: Keyring;
+  quotas: Quotas;
+  vault: Vault;
   metrics: Metrics;
   log: Logger;
 }
@@ -20,4 +29,9 @@ export interface Caller {
   workspaceId: string;
   /** The name that the event log records. */
   actor: string;
+  role: Role;
+  /** A member's own subscriber, and otherwise empty. */
+  subscriberId: string;
+  /** An adapter's sources, and otherwise empty. */
+  sourceIds: string[];
 }

@@ -5,6 +5,9 @@ export type ErrorCode =
   | "FAILED_PRECONDITION"
   | "ABORTED"
   | "OUT_OF_RANGE"
+  | "UNAUTHENTICATED"
+  | "PERMISSION_DENIED"
+  | "RESOURCE_EXHAUSTED"
   | "UNAVAILABLE";
 
 interface ErrorExtras {
@@ -55,6 +58,12 @@ export const alreadyExists = (kind: string, id: string, advice: string): LapseEr
 export const unavailable = (reason: string, message: string, cause?: unknown): LapseError =>
   new LapseError("UNAVAILABLE", reason, message, { retryAfterMs: 1000, cause });
 
+export const denied = (reason: string, message: string): LapseError =>
+  new LapseError("PERMISSION_DENIED", reason, message);
+
+export const exhausted = (reason: string, message: string, retryAfterMs: number): LapseError =>
+  new LapseError("RESOURCE_EXHAUSTED", reason, message, { retryAfterMs });
+
 export const isUnavailable = (error: unknown): boolean => asLapseError(error)?.code === "UNAVAILABLE";
 
 /** Drizzle wraps whatever a query throws, so this looks one level down too. */
@@ -73,9 +82,10 @@ export function orRefusal<T>(check: () => T): T | LapseError {
   }
 }
 
-/** Users' text inside a message: escaped, and short enough for a gRPC trailer. */
+/** Users' text inside a message: escaped, short enough for a gRPC trailer, and without a key pasted by mistake. */
 export function quote(text: string): string {
-  return JSON.stringify(text.length > 100 ? `${text.slice(0, 100)}...` : text);
+  const safe = text.slice(0, 300).replace(/(_[0-9a-f]{12}_)[0-9a-f]{16,}/g, "$1<secret>");
+  return JSON.stringify(safe.length > 100 ? `${safe.slice(0, 100)}...` : safe);
 }
 
 export const errorCode = (error: unknown): string | undefined => (error as NodeJS.ErrnoException | undefined)?.code;

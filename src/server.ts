@@ -1,3 +1,6 @@
+import { checkExposure, serverTls } from "./access/exposure.js";
+import { Keyring } from "./access/keyring.js";
+import { Quotas } from "./access/quotas.js";
 import type { Core } from "./core.js";
 import { Database } from "./db/database.js";
 import { Link } from "./db/link.js";
@@ -10,8 +13,10 @@ import { GcLoop } from "./gc/loop.js";
 import { purgePasses } from "./gc/purge.js";
 import { retireDue } from "./gc/retire-due.js";
 import { createGrpcServer } from "./grpc/server.js";
-import { createHttpServer } from "./http/server.js";
+import { createHttpServer, type HttpState } from "./http/server.js";
 import { hostAndPort, listen, probePort } from "./listen.js";
+import { resealSecrets } from "./secrets/reseal.js";
+import { Vault } from "./secrets/vault.js";
 import type { Settings } from "./settings.js";
 import type { Logger } from "./telemetry/logger.js";
 import { createMetrics } from "./telemetry/metrics.js";
@@ -41,11 +46,11 @@ export async function startServer(settings: Settings, log: Logger): Promise<Runn
 
 async function startParts(settings: Settings, log: Logger, onStop: (stopPart: () => unknown) => void) {
   const { host } = settings;
-  const metrics = createMetrics();
-  let serving = false;
+  const tls = serverTls(settings);
+  const httpState: HttpState = { serving: false };
 
   // Ports first: a busy one should be reported before a database is started for nothing.
-  const http = createHttpServer({ metrics, log }, () => serving);
+  const http = createHttpServer(httpState, tls);
   const httpPort = await listen(http, host, settings.httpPort, "LAPSE_HTTP_PORT (--http-port)");
   onStop(() => http.close().closeAllConnections());
   await probePort(host, settings.port, "LAPSE_PORT (--port)");
@@ -53,7 +58,6 @@ async function startParts(settings: Settings, log: Logger, onStop: (stopPart: ()
   const postgres = await openPostgres(settings, log);
   onStop(() => postgres.stop());
   const { applied, version } = await migrate(postgres.url);
-  if (applied > 0) log.info({ applied, version }, "migrated the database");
 
   const db = new Database(postgres.url, settings.poolSize);
   onStop(() => db.close());
@@ -61,18 +65,23 @@ async function startParts(settings: Settings, log: Logger, onStop: (stopPart: ()
   onStop(() => link.stop());
   await link.start();
 
-  const writer = new Writer(db, metrics);
-  const feed = new Feed(db);
-  const collector = new Collector({ writer, metrics, log }, [retireDue, ...purgePasses(settings)]);
-  const core: Core = { db, writer, feed, collector, metrics, log };
-  const gc = new GcLoop(core, collector);
+  const core = buildCore(settings, db, log);
+  onStop(() => core.keyring.stop());
+  await core.keyring.start();
+  checkExposure(settings, core.keyring.keyless, log);
+  const resealed = await resealSecrets(db, core.vault);
+  if (applied > 0) log.info({ applied, version }, "migrated the database");
+  if (resealed > 0) log.info({ count: resealed }, "stored secrets now follow LAPSE_SECRET_KEY");
+  httpState.core = core;
+
+  const gc = new GcLoop(core);
   connectWakeUps(core, link, gc);
   gc.start();
   onStop(() => gc.stop());
 
-  const grpc = createGrpcServer(core);
+  const grpc = createGrpcServer(core, tls);
   const setServing = (value: boolean): void => {
-    serving = value;
+    httpState.serving = value;
     grpc.setServing(value);
   };
   onStop(() => grpc.stop());
@@ -90,8 +99,25 @@ async function startParts(settings: Settings, log: Logger, onStop: (stopPart: ()
   return { grpcAddress: hostAndPort(host, grpcPort), httpAddress: hostAndPort(host, httpPort) };
 }
 
+function buildCore(settings: Settings, db: Database, log: Logger): Core {
+  const metrics = createMetrics();
+  const writer = new Writer(db, metrics);
+  return {
+    settings,
+    db,
+    writer,
+    feed: new Feed(db),
+    collector: new Collector({ writer, metrics, log }, [retireDue, ...purgePasses(settings)]),
+    keyring: new Keyring(db, settings.adminKey),
+    quotas: new Quotas(settings),
+    vault: new Vault(settings.secretKey, settings.previousSecretKey),
+    metrics,
+    log,
+  };
+}
+
 /** A commit wakes this replica's watchers and GC directly, and other replicas' by a hint. */
-function connectWakeUps({ db, writer, feed, log }: Core, link: Link, gc: GcLoop): void {
+function connectWakeUps({ db, writer, feed, keyring, log }: Core, link: Link, gc: GcLoop): void {
   writer.on("commit", (tx) => {
     const { workspaceId, head, headAtStart, now } = tx;
     if (head.position > headAtStart.position) {
@@ -103,7 +129,9 @@ function connectWakeUps({ db, writer, feed, log }: Core, link: Link, gc: GcLoop)
       link.hint("due", workspaceId);
     }
   });
+  keyring.on("change", (workspaceId) => link.hint("keys", workspaceId));
   link.on("hint", (topic, workspaceId) => {
+    if (topic === "keys") void keyring.review();
     if (topic === "events") feed.hinted(workspaceId);
     if (topic === "due") gc.wakeWithin(0);
   });

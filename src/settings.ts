@@ -5,8 +5,8 @@ import { parseDuration } from "./rules/duration.js";
 
 interface Setting<T> {
   env: string;
-  /** With its argument, as help shows it. */
-  flag: string;
+  /** With its argument, as help shows it. Keys have none, since other users can read a command line. */
+  flag?: string;
   help: string;
   fallback?: string;
   /** What a good value is, for the message about a bad one. */
@@ -43,6 +43,10 @@ const oneOf = <const T extends string>(...words: T[]) => ({
   parse: (text: string) => words.find((word) => word === text.toLowerCase()),
 });
 
+const path = { expects: "a path", parse: (text: string) => resolve(text) };
+
+const passphrase = { expects: "some text", parse: (text: string) => text, secret: true } as const;
+
 export const SETTINGS = {
   host: {
     env: "LAPSE_HOST",
@@ -69,8 +73,7 @@ export const SETTINGS = {
     flag: "--data-dir <path>",
     help: "where the embedded Postgres keeps its data",
     fallback: join(process.env.XDG_DATA_HOME || join(homedir(), ".local", "share"), "lapse"),
-    expects: "a path",
-    parse: (text) => resolve(text),
+    ...path,
   },
   poolSize: {
     env: "LAPSE_POOL_SIZE",
@@ -100,6 +103,49 @@ export const SETTINGS = {
     fallback: "7d",
     ...retention,
   },
+  adminKey: {
+    env: "LAPSE_ADMIN_KEY",
+    help: "the operator's key; with it, every call needs a key",
+    expects: "one word of printable ASCII",
+    parse: (text) => (/^[!-~]+$/.test(text) ? text : undefined),
+    secret: true,
+  },
+  secretKey: { env: "LAPSE_SECRET_KEY", help: "encrypts stored secrets", ...passphrase },
+  previousSecretKey: { env: "LAPSE_PREVIOUS_SECRET_KEY", help: "the one that it replaces", ...passphrase },
+  tlsCert: {
+    env: "LAPSE_TLS_CERT",
+    flag: "--tls-cert <file>",
+    help: "the certificate for both ports, as PEM",
+    ...path,
+  },
+  tlsKey: { env: "LAPSE_TLS_KEY", flag: "--tls-key <file>", help: "its private key", ...path },
+  tlsClientCa: {
+    env: "LAPSE_TLS_CLIENT_CA",
+    flag: "--tls-client-ca <file>",
+    help: "require client certificates from this authority",
+    ...path,
+  },
+  maxRequestsPerSecond: {
+    env: "LAPSE_MAX_REQUESTS_PER_SECOND",
+    flag: "--max-requests-per-second <count>",
+    help: "for each key, on each replica",
+    fallback: "20000",
+    ...wholeNumber(1, 1e9),
+  },
+  maxStreams: {
+    env: "LAPSE_MAX_STREAMS",
+    flag: "--max-streams <count>",
+    help: "open streams for each key, on each replica",
+    fallback: "2000",
+    ...wholeNumber(1, 1e9),
+  },
+  maxLiveSubscriptions: {
+    env: "LAPSE_MAX_LIVE_SUBSCRIPTIONS",
+    flag: "--max-live-subscriptions <count>",
+    help: "for each workspace",
+    fallback: "10000000",
+    ...wholeNumber(1, 1e9),
+  },
   logLevel: {
     env: "LAPSE_LOG_LEVEL",
     flag: "--log-level <level>",
@@ -124,7 +170,7 @@ export function readSettings(env: NodeJS.ProcessEnv, flags: Record<string, strin
     if (text === undefined) return [name, undefined];
     const value = text === "" ? undefined : setting.parse(text);
     if (value !== undefined) return [name, value];
-    const where = flags[name] === undefined ? setting.env : setting.flag.split(" ")[0];
+    const where = flags[name] === undefined ? setting.env : setting.flag?.split(" ")[0];
     throw new SetupError(`${where} must be ${setting.expects}${setting.secret ? "" : `, not ${quote(text)}`}`);
   });
   return Object.fromEntries(entries);

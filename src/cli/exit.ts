@@ -3,7 +3,7 @@ import { ClientError, Status } from "nice-grpc";
 import { SetupError } from "../errors.js";
 import { printable } from "./output.js";
 
-export const EXIT = { failed: 1, badInput: 2, notFound: 3, conflict: 4, unavailable: 5 } as const;
+export const EXIT = { failed: 1, badInput: 2, notFound: 3, conflict: 4, unavailable: 5, denied: 6 } as const;
 
 const EXIT_BY_STATUS: Partial<Record<Status, number>> = {
   [Status.INVALID_ARGUMENT]: EXIT.badInput,
@@ -12,6 +12,9 @@ const EXIT_BY_STATUS: Partial<Record<Status, number>> = {
   [Status.ALREADY_EXISTS]: EXIT.conflict,
   [Status.FAILED_PRECONDITION]: EXIT.conflict,
   [Status.ABORTED]: EXIT.conflict,
+  [Status.UNAUTHENTICATED]: EXIT.denied,
+  [Status.PERMISSION_DENIED]: EXIT.denied,
+  [Status.RESOURCE_EXHAUSTED]: EXIT.unavailable,
   [Status.UNAVAILABLE]: EXIT.unavailable,
 };
 

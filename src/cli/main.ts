@@ -2,11 +2,13 @@ import { Command } from "commander";
 import { version } from "../package-files.js";
 import { addEventCommands } from "./commands/events.js";
 import { addGcCommand } from "./commands/gc.js";
+import { addKeyCommands } from "./commands/key.js";
 import { addPolicyCommands } from "./commands/policy.js";
 import { addServerCommands } from "./commands/serve.js";
 import { addSignalCommands } from "./commands/signal.js";
 import { addSourceCommands } from "./commands/source.js";
 import { addSubscriptionCommands } from "./commands/sub.js";
+import { addWorkspaceCommands } from "./commands/workspace.js";
 import { report } from "./exit.js";
 import { printable } from "./output.js";
 
@@ -39,6 +41,8 @@ addPolicyCommands(program);
 addSignalCommands(program);
 addEventCommands(program);
 addGcCommand(program);
+addWorkspaceCommands(program);
+addKeyCommands(program);
 
 await program.parseAsync().catch((error) => {
   process.exitCode = report(error);

@@ -44,6 +44,9 @@ export function pair(text: string, earlier: Record<string, string> = {}): Record
   return { ...earlier, [text.slice(0, equals)]: text.slice(equals + 1) };
 }
 
+/** Collects the values of a repeated or comma-separated flag. */
+export const words = (text: string, earlier: string[] = []): string[] => [...earlier, ...text.split(",")];
+
 export function jsonObject(text: string): Record<string, unknown> {
   let value: unknown;
   try {

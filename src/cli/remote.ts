@@ -1,6 +1,7 @@
 import { type Command, Option } from "commander";
 import { ClientError, Status } from "nice-grpc";
 import { DEFAULT_ADDRESS } from "../client/connect.js";
+import { tlsFromEnv } from "../client/credentials.js";
 import { connect, type LapseClient } from "../client/index.js";
 import { quote } from "../errors.js";
 import { CommandError, EXIT } from "./exit.js";
@@ -15,6 +16,16 @@ export interface Invocation<Options> {
   show<Response>(type: { toJSON(response: Response): unknown }, response: Response, forPeople: () => void): void;
 }
 
+interface SharedFlags {
+  addr?: string;
+  workspace?: string;
+  tls?: boolean;
+  tlsCa?: string;
+  tlsClientCert?: string;
+  tlsClientKey?: string;
+  json?: boolean;
+}
+
 /** Makes a command talk to a server: adds the flags that all such commands share, and an example. */
 export function remote<Options = object>(
   command: Command,
@@ -22,13 +33,21 @@ export function remote<Options = object>(
   action: (invocation: Invocation<Options>) => Promise<void>,
 ): void {
   command
+    .optionsGroup("Connection and output:")
     .addOption(new Option("--addr <host:port>", `the server (default: ${DEFAULT_ADDRESS})`).env("LAPSE_ADDR"))
+    .addOption(
+      new Option("--workspace <name>", "the workspace for the operator's key to act in").env("LAPSE_WORKSPACE"),
+    )
+    .option("--tls", "use TLS (env: LAPSE_TLS); each of the next three implies it")
+    .option("--tls-ca <file>", "the authority of the server's certificate (env: LAPSE_TLS_CA)")
+    .option("--tls-client-cert <file>", "a client certificate (env: LAPSE_TLS_CLIENT_CERT)")
+    .option("--tls-client-key <file>", "its private key (env: LAPSE_TLS_CLIENT_KEY)")
     .option("--json", "print the response as proto JSON")
-    .addHelpText("after", `\nExample:\n  ${example}`)
+    .addHelpText("after", `\nThe key, if one is needed, is read from LAPSE_KEY.\n\nExample:\n  ${example}`)
     .action(async () => {
-      const options = command.opts<Options & { addr?: string; json?: boolean }>();
+      const options = command.opts<Options & SharedFlags>();
       const address = checkAddress(options.addr || DEFAULT_ADDRESS);
-      const client = connect({ address });
+      const client = connect({ address, workspace: options.workspace, tls: tlsFrom(options) });
       try {
         await action({
           client,
@@ -44,6 +63,14 @@ export function remote<Options = object>(
     });
 }
 
+const tlsFrom = (flags: SharedFlags, env = process.env) =>
+  tlsFromEnv({
+    LAPSE_TLS: flags.tls ? "true" : env.LAPSE_TLS,
+    LAPSE_TLS_CA: flags.tlsCa ?? env.LAPSE_TLS_CA,
+    LAPSE_TLS_CLIENT_CERT: flags.tlsClientCert ?? env.LAPSE_TLS_CLIENT_CERT,
+    LAPSE_TLS_CLIENT_KEY: flags.tlsClientKey ?? env.LAPSE_TLS_CLIENT_KEY,
+  });
+
 function checkAddress(address: string): string {
   const port = /^(?:[\w.-]+|\[[\da-f:.]+\]):(\d{1,5})$/i.exec(address)?.[1];
   if (port && Number(port) <= 65_535) return address;
@@ -53,8 +80,10 @@ function checkAddress(address: string): string {
 /** Lapse's own errors carry details; an UNAVAILABLE without them never got an answer. */
 function explain(error: unknown, address: string): unknown {
   if (!(error instanceof ClientError) || error.code !== Status.UNAVAILABLE || "extra" in error) return error;
-  return new CommandError(
-    `no Lapse answers at ${address}; start one with "lapse serve", or set LAPSE_ADDR to its gRPC port`,
-    EXIT.unavailable,
-  );
+  // grpc-js gives the cause only as text.
+  const cause = /Last error: (?:Error: )?(.*?)\.? *(?:Resolution note|$)/s.exec(error.details)?.[1] ?? error.details;
+  const advice = cause.includes("ECONNREFUSED")
+    ? 'start one with "lapse serve", or set LAPSE_ADDR to its gRPC port'
+    : "check that LAPSE_ADDR is its gRPC port, and that the --tls flags match the server";
+  return new CommandError(`no Lapse answers at ${address} (${cause.trim()}); ${advice}`, EXIT.unavailable);
 }

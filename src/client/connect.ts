@@ -3,6 +3,7 @@ import { errorDetailsClientMiddleware } from "nice-grpc-error-details";
 import { type CleanupPolicyServiceClient, CleanupPolicyServiceDefinition } from "../../gen/lapse/v1/cleanup_policy.js";
 import type { Event, EventServiceClient, WatchEventsRequest } from "../../gen/lapse/v1/event.js";
 import { EventServiceDefinition } from "../../gen/lapse/v1/event.js";
+import { type KeyServiceClient, KeyServiceDefinition } from "../../gen/lapse/v1/key.js";
 import type { LifecycleSignalServiceClient } from "../../gen/lapse/v1/lifecycle_signal.js";
 import { LifecycleSignalServiceDefinition } from "../../gen/lapse/v1/lifecycle_signal.js";
 import { type SourceServiceClient, SourceServiceDefinition } from "../../gen/lapse/v1/source.js";
@@ -12,6 +13,8 @@ import type {
   WatchRetirementsRequest,
 } from "../../gen/lapse/v1/subscription.js";
 import { SubscriptionServiceDefinition } from "../../gen/lapse/v1/subscription.js";
+import { type WorkspaceServiceClient, WorkspaceServiceDefinition } from "../../gen/lapse/v1/workspace.js";
+import { channelCredentials, identityMiddleware, type TlsOptions, tlsFromEnv } from "./credentials.js";
 import { createPusher, type SignalPusher } from "./pusher.js";
 import { type StreamOptions, StreamScopes } from "./retry.js";
 import { startWatch, type Watch } from "./watch.js";
@@ -21,6 +24,12 @@ export const DEFAULT_ADDRESS = "127.0.0.1:50051";
 export interface ConnectOptions {
   /** `host:port`. Defaults to `LAPSE_ADDR`, then to 127.0.0.1:50051. */
   address?: string;
+  /** Defaults to `LAPSE_KEY`. */
+  key?: string;
+  /** The workspace for the operator's key to act in. Defaults to `LAPSE_WORKSPACE`. */
+  workspace?: string;
+  /** Defaults to what the `LAPSE_TLS*` variables say, and otherwise to no TLS. */
+  tls?: TlsOptions | boolean;
 }
 
 export interface LapseClient {
@@ -29,6 +38,8 @@ export interface LapseClient {
   readonly policies: CleanupPolicyServiceClient;
   readonly sources: SourceServiceClient;
   readonly events: EventServiceClient;
+  readonly workspaces: WorkspaceServiceClient;
+  readonly keys: KeyServiceClient;
   /** Resolves once the watch has its starting point, so that nothing after that is missed. */
   watchRetirements(request?: Partial<WatchRetirementsRequest>, options?: StreamOptions): Promise<Watch<Retirement>>;
   watchEvents(request?: Partial<WatchEventsRequest>, options?: StreamOptions): Promise<Watch<Event>>;
@@ -49,9 +60,14 @@ const CHANNEL_OPTIONS = {
 };
 
 /** A client for one Lapse. It connects on first use. */
-export function connect({ address = process.env.LAPSE_ADDR || DEFAULT_ADDRESS }: ConnectOptions = {}): LapseClient {
-  const channel = createChannel(address, undefined, CHANNEL_OPTIONS);
-  const factory = createClientFactory().use(errorDetailsClientMiddleware);
+export function connect({
+  address = process.env.LAPSE_ADDR || DEFAULT_ADDRESS,
+  key = process.env.LAPSE_KEY,
+  workspace = process.env.LAPSE_WORKSPACE,
+  tls = tlsFromEnv(process.env),
+}: ConnectOptions = {}): LapseClient {
+  const factory = createClientFactory().use(errorDetailsClientMiddleware).use(identityMiddleware(key, workspace));
+  const channel = createChannel(address, channelCredentials(tls), CHANNEL_OPTIONS);
   const subscriptions: SubscriptionServiceClient = factory.create(SubscriptionServiceDefinition, channel);
   const signals: LifecycleSignalServiceClient = factory.create(LifecycleSignalServiceDefinition, channel);
   const events: EventServiceClient = factory.create(EventServiceDefinition, channel);
@@ -63,6 +79,8 @@ export function connect({ address = process.env.LAPSE_ADDR || DEFAULT_ADDRESS }:
     events,
     policies: factory.create(CleanupPolicyServiceDefinition, channel),
     sources: factory.create(SourceServiceDefinition, channel),
+    workspaces: factory.create(WorkspaceServiceDefinition, channel),
+    keys: factory.create(KeyServiceDefinition, channel),
     watchRetirements: (request, options) =>
       startWatch(
         scopes.open(options),

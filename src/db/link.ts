@@ -13,7 +13,7 @@ const HINT_EVERY_MS = 10;
 const HINTS_PER_NOTIFY = 50;
 
 /** What another replica should look at in a workspace. */
-export type Topic = "events" | "due";
+export type Topic = "events" | "due" | "keys";
 
 interface LinkEvents {
   hint: [topic: Topic, workspaceId: string];

@@ -8,10 +8,11 @@ import { readLog, readLogBounds } from "./read.js";
 
 export async function listEvents(
   { db }: Core,
-  { workspaceId }: Caller,
+  caller: Caller,
   request: ListEventsRequest,
 ): Promise<ListEventsResponse> {
-  const filter = readFilter(request);
+  const { workspaceId } = caller;
+  const filter = readFilter(caller, request);
   const cursors = new Cursors(workspaceId);
   const page = new Page(request, ["events", workspaceId, filter]);
 

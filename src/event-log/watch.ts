@@ -37,8 +37,9 @@ export async function* watchRetirements(
 }
 
 /** Each watcher pulls at its own pace, and holds nothing but its place while it is not reading. */
-async function* watchLog(core: Core, { workspaceId }: Caller, request: WatchEventsRequest, signal: AbortSignal) {
-  const filter = readFilter(request);
+async function* watchLog(core: Core, caller: Caller, request: WatchEventsRequest, signal: AbortSignal) {
+  const { workspaceId } = caller;
+  const filter = readFilter(caller, request);
   if (request.fromStart && request.cursor) throw invalid("from_start", "cannot be set with cursor; send one of them");
   const cursors = new Cursors(workspaceId);
   const resumeAt = request.cursor ? cursors.decode(request.cursor) : undefined;

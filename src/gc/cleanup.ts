@@ -12,7 +12,7 @@ const PREVIEW_SECS = 24 * 3600;
 /** Reads the plans that the planner stored, which are exactly what the GC will act on. */
 export async function previewCleanup(
   { db }: Core,
-  { workspaceId }: Caller,
+  { workspaceId, subscriberId }: Caller,
   request: api.PreviewCleanupRequest,
 ): Promise<api.PreviewCleanupResponse> {
   const given = time("until", request.until);
@@ -22,7 +22,14 @@ export async function previewCleanup(
   const until = untilMs ? timeInToken(untilMs) : (given ?? addSeconds(await readNow(db), PREVIEW_SECS));
   const afterTime = afterMs ? timeInToken(afterMs) : "-infinity";
 
-  const found = await db.run(selectPlanned, { workspaceId, until, afterTime, afterId, limit: page.size + 1 });
+  const found = await db.run(selectPlanned, {
+    workspaceId,
+    subscriberId,
+    until,
+    afterTime,
+    afterId,
+    limit: page.size + 1,
+  });
   const { rows, nextPageToken } = page.cut(found, ({ retireAt, subscriptionId }) => [
     String(until.getTime()),
     String(retireAt.getTime()),

@@ -41,6 +41,7 @@ export const selectPlanned = query(
         eq(live.workspaceId, param("workspaceId")),
         sql`(${live.retireAt}, ${live.id}) > (${param("afterTime")}, ${param("afterId")})`,
         lte(live.retireAt, param("until")),
+        sql`(${param("subscriberId")} = '' or ${live.subscriberId} = ${param("subscriberId")})`,
       ),
     )
     .orderBy(live.retireAt, live.id)

@@ -1,7 +1,6 @@
 import type { CallContext, ServiceDefinition } from "nice-grpc";
 import type { Caller, Core } from "../core.js";
-import { LapseError } from "../errors.js";
-import { tolerant } from "./decode.js";
+import { decodeRequest } from "./decode.js";
 
 interface Method<Request = unknown, Response = never> {
   name: string;
@@ -53,7 +52,8 @@ export function bind(core: Core, { definition: { fullName, methods }, operations
       path: `/${fullName}/${name}`,
       requestStream,
       responseStream,
-      requestDeserialize: tolerant((bytes) => requestType.decode(bytes)),
+      // Decoded below: only for callers who are let in, and where a failure is not turned into INTERNAL.
+      requestDeserialize: (bytes) => bytes,
       responseSerialize: (message) => responseType.encode(message as never).finish(),
       requestSerialize: clientOnly,
       responseDeserialize: clientOnly,
@@ -63,20 +63,17 @@ export function bind(core: Core, { definition: { fullName, methods }, operations
       operation(
         core,
         caller,
-        requestStream ? eachDecoded(request as AsyncIterable<unknown>) : decoded(request),
+        requestStream
+          ? decodeEach(requestType, request as AsyncIterable<Uint8Array>)
+          : decodeRequest(requestType, request as Uint8Array),
         signal,
       );
   }
   return { definition, implementation };
 }
 
-function decoded(request: unknown): unknown {
-  if (request instanceof LapseError) throw request;
-  return request;
-}
-
-async function* eachDecoded(requests: AsyncIterable<unknown>): AsyncGenerator<unknown> {
-  for await (const request of requests) yield decoded(request);
+async function* decodeEach(type: Method["requestType"], requests: AsyncIterable<Uint8Array>): AsyncGenerator<unknown> {
+  for await (const bytes of requests) yield decodeRequest(type, bytes);
 }
 
 function clientOnly(): never {

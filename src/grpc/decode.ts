@@ -9,17 +9,14 @@ import { type SignalRequest, tooManySignals } from "../signals/publish.js";
 const MAX_FIELDS = 10 * LIMITS.itemsPerRequest;
 const SMALL_MESSAGE_BYTES = 2 * MAX_FIELDS;
 
-/** grpc-js answers INTERNAL if a decoder throws, so this one returns its refusal for the handler to throw. */
-export function tolerant<T>(decode: (bytes: Uint8Array) => T): (bytes: Uint8Array) => T | LapseError {
-  return (bytes) => {
-    try {
-      if (bytes.length > SMALL_MESSAGE_BYTES) checkFieldCount(bytes);
-      return decode(bytes);
-    } catch (error) {
-      if (error instanceof LapseError) return error;
-      return invalid("request", `cannot be decoded (${messageOf(error)}); check it against the contract`);
-    }
-  };
+export function decodeRequest<T>(type: { decode(bytes: Uint8Array): T }, bytes: Uint8Array): T {
+  try {
+    if (bytes.length > SMALL_MESSAGE_BYTES) checkFieldCount(bytes);
+    return type.decode(bytes);
+  } catch (error) {
+    if (error instanceof LapseError) throw error;
+    throw invalid("request", `cannot be decoded (${messageOf(error)}); check it against the contract`);
+  }
 }
 
 function checkFieldCount(bytes: Uint8Array): void {

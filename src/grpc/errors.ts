@@ -1,7 +1,7 @@
 import { type CallContext, ServerError, type ServerMiddleware, Status } from "nice-grpc";
 import { BadRequest, type ErrorDetails, ErrorInfo, RetryInfo, RichServerError } from "nice-grpc-error-details";
 import type { Core } from "../core.js";
-import { asLapseError, type LapseError } from "../errors.js";
+import { asLapseError, LapseError } from "../errors.js";
 
 /** The one place where errors become statuses, and where each call is logged and measured. */
 export function statusMiddleware({ log, metrics }: Pick<Core, "log" | "metrics">): ServerMiddleware {
@@ -14,6 +14,7 @@ export function statusMiddleware({ log, metrics }: Pick<Core, "log" | "metrics">
     } catch (error) {
       const status = toStatus(error, context);
       code = status.code;
+      if (error instanceof LapseError) metrics.countRefusal(error);
       if (code === Status.INTERNAL) log.error({ err: error, method }, "call failed");
       throw status;
     } finally {

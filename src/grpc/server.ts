@@ -1,6 +1,6 @@
 import { format } from "node:util";
 import { setLogger } from "@grpc/grpc-js";
-import { createServer, type ServerMiddleware } from "nice-grpc";
+import { createServer, ServerCredentials } from "nice-grpc";
 import { errorDetailsServerMiddleware } from "nice-grpc-error-details";
 import { openTelemetryServerMiddleware } from "nice-grpc-opentelemetry";
 import { HealthDefinition, HealthServiceImpl, HealthState } from "nice-grpc-server-health";
@@ -8,7 +8,9 @@ import { pause } from "../async/wakeup.js";
 import type { Core } from "../core.js";
 import { unavailable } from "../errors.js";
 import { LIMITS } from "../rules/limits.js";
-import { bind, type CallerContext } from "./bind.js";
+import type { TlsFiles } from "../tls.js";
+import { accessMiddleware } from "./access.js";
+import { bind } from "./bind.js";
 import { statusMiddleware } from "./errors.js";
 import { REFLECTION_DEFINITIONS, reflection } from "./reflection.js";
 import { SERVICES } from "./services.js";
@@ -31,7 +33,7 @@ export interface GrpcServer {
   stop(): Promise<void>;
 }
 
-export function createGrpcServer(core: Core): GrpcServer {
+export function createGrpcServer(core: Core, tls: TlsFiles | undefined): GrpcServer {
   const toDebugLog = (...args: unknown[]): void => core.log.debug(format(...args));
   setLogger({ error: toDebugLog, info: toDebugLog, debug: toDebugLog });
 
@@ -46,14 +48,14 @@ export function createGrpcServer(core: Core): GrpcServer {
 
   for (const service of SERVICES) {
     const { definition, implementation } = bind(core, service);
-    server.with(identifyCaller).add(definition, implementation as never);
+    server.with(accessMiddleware(core)).add(definition, implementation as never);
   }
   server.add(HealthDefinition, HealthServiceImpl(health));
   const reflectionService = reflection([...serviceNames, HealthDefinition.fullName]);
   for (const definition of REFLECTION_DEFINITIONS) server.add(definition, reflectionService);
 
   return {
-    listen: (address) => server.listen(address),
+    listen: (address) => server.listen(address, tls && credentials(tls)),
     setServing(serving) {
       for (const name of ["", ...serviceNames]) health.setStatus(serving ? "healthy" : "unhealthy", name);
     },
@@ -69,5 +71,9 @@ export function createGrpcServer(core: Core): GrpcServer {
   };
 }
 
-const identifyCaller: ServerMiddleware<CallerContext> = (call, context) =>
-  call.next(call.request as never, { ...context, caller: { workspaceId: "default", actor: "anonymous" } });
+const credentials = ({ ca, cert, key }: TlsFiles): ServerCredentials =>
+  ServerCredentials.createSsl(
+    ca ?? null,
+    [{ cert_chain: cert as Buffer, private_key: key as Buffer }],
+    ca !== undefined,
+  );

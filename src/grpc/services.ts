@@ -1,11 +1,14 @@
 import { CleanupPolicyServiceDefinition } from "../../gen/lapse/v1/cleanup_policy.js";
 import { EventServiceDefinition } from "../../gen/lapse/v1/event.js";
+import { KeyServiceDefinition } from "../../gen/lapse/v1/key.js";
 import { LifecycleSignalServiceDefinition } from "../../gen/lapse/v1/lifecycle_signal.js";
 import { SourceServiceDefinition } from "../../gen/lapse/v1/source.js";
 import { SubscriptionServiceDefinition } from "../../gen/lapse/v1/subscription.js";
+import { WorkspaceServiceDefinition } from "../../gen/lapse/v1/workspace.js";
 import { listEvents } from "../event-log/list.js";
 import { watchEvents, watchRetirements } from "../event-log/watch.js";
 import { previewCleanup, runCleanup } from "../gc/cleanup.js";
+import * as keys from "../keys/keys.js";
 import * as policies from "../policies/named-policies.js";
 import { publishSignals, pushSignals } from "../signals/publish.js";
 import { getResource } from "../signals/resources.js";
@@ -16,6 +19,7 @@ import { getSubscription } from "../subscriptions/get.js";
 import { listSubscriptions } from "../subscriptions/list.js";
 import { restoreSubscription } from "../subscriptions/restore.js";
 import { updateSubscription } from "../subscriptions/update.js";
+import * as workspaces from "../workspaces/workspaces.js";
 import { service } from "./bind.js";
 import { decodeSignalRequest } from "./decode.js";
 
@@ -48,4 +52,6 @@ export const SERVICES = [
   service(CleanupPolicyServiceDefinition, { ...policies, previewCleanup, runCleanup }),
   service(SourceServiceDefinition, sources),
   service(EventServiceDefinition, { listEvents, watchEvents }),
+  service(WorkspaceServiceDefinition, workspaces),
+  service(KeyServiceDefinition, keys),
 ];

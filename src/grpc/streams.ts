@@ -2,6 +2,11 @@ import type { ServerMiddleware } from "nice-grpc";
 import { untilAborted } from "../async/abort.js";
 import type { LapseError } from "../errors.js";
 
+export interface StreamContext {
+  /** Set for a stream: ends it with this status. */
+  endStream?(reason: LapseError): void;
+}
+
 /** Lets the server end its open streams, which a graceful shutdown would otherwise wait for. */
 export class OpenStreams {
   private readonly open = new Set<AbortController>();
@@ -12,7 +17,7 @@ export class OpenStreams {
     for (const stream of this.open) stream.abort(reason);
   }
 
-  middleware(): ServerMiddleware {
+  middleware(): ServerMiddleware<StreamContext> {
     const streams = this;
     return async function* (call, context) {
       if (!call.requestStream && !call.responseStream) return yield* call.next(call.request, context);
@@ -23,10 +28,11 @@ export class OpenStreams {
       if (context.signal.aborted) cancel();
       context.signal.addEventListener("abort", cancel);
       streams.open.add(stream);
+      const inner = { ...context, signal, endStream: (reason: LapseError) => stream.abort(reason) };
       try {
         // Only reading stops, so a request that is being committed still gets its answer.
-        if (call.requestStream) return yield* call.next(untilAborted(call.request, signal), { ...context, signal });
-        return yield* call.next(call.request, { ...context, signal });
+        if (call.requestStream) return yield* call.next(untilAborted(call.request, signal), inner);
+        return yield* call.next(call.request, inner);
       } catch (error) {
         throw signal.aborted ? signal.reason : error;
       } finally {

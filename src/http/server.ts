@@ -1,50 +1,53 @@
-import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
+import { createServer, type IncomingMessage, type RequestListener, type Server } from "node:http";
+import { createServer as createTlsServer } from "node:https";
+import { Role } from "../../gen/lapse/v1/key.js";
 import type { Core } from "../core.js";
+import { asLapseError, denied } from "../errors.js";
+import type { TlsFiles } from "../tls.js";
+import { DEFAULT_WORKSPACE } from "../workspaces/workspaces.js";
+import { admit, refuseForeign } from "./access.js";
+import { type Reply, refusal, send } from "./reply.js";
 
-interface Reply {
-  status: number;
-  body: string;
-  headers?: Record<string, string>;
+const PATHS = ["/healthz", "/readyz", "/metrics"];
+
+/** The port opens before the rest has started, and until then answers only that it is alive. */
+export interface HttpState {
+  core?: Core;
+  serving: boolean;
 }
 
-/** Probes and metrics. `/healthz` says that the process runs; `/readyz`, that it can take calls. */
-export function createHttpServer({ metrics, log }: Pick<Core, "metrics" | "log">, isServing: () => boolean): Server {
-  const routes = new Map<string, () => Reply | Promise<Reply>>([
-    ["/healthz", () => ({ status: 200, body: "ok\n" })],
-    ["/readyz", () => (isServing() ? { status: 200, body: "ready\n" } : { status: 503, body: "not ready\n" })],
-    [
-      "/metrics",
-      async () => ({
-        status: 200,
-        body: await metrics.toPrometheus(),
-        headers: { "content-type": "text/plain; version=0.0.4; charset=utf-8" },
-      }),
-    ],
-  ]);
-
-  async function answer({ url = "", method }: IncomingMessage): Promise<Reply> {
-    const route = routes.get(url.split("?")[0] as string);
-    if (!route) return { status: 404, body: `not found; this port serves ${[...routes.keys()].join(", ")}\n` };
-    if (method !== "GET" && method !== "HEAD")
-      return { status: 405, body: "use GET\n", headers: { allow: "GET, HEAD" } };
-    return route();
-  }
-
-  return createServer(async (request, response) => {
-    const reply = await answer(request).catch((error): Reply => {
-      log.error({ err: error }, "HTTP request failed");
-      return { status: 500, body: "internal error\n" };
+export function createHttpServer(state: HttpState, tls: TlsFiles | undefined): Server {
+  const listener: RequestListener = async (request, response) => {
+    const reply = await answer(state, request).catch((error): Reply => {
+      const known = asLapseError(error);
+      if (known) state.core?.metrics.countRefusal(known);
+      else state.core?.log.error({ err: error }, "HTTP request failed");
+      return known ? refusal(known) : { status: 500, body: "internal error\n" };
     });
     send(response, reply);
-  });
+  };
+  return tls
+    ? createTlsServer({ ...tls, requestCert: !!tls.ca, rejectUnauthorized: false }, listener)
+    : createServer(listener);
 }
 
-function send(response: ServerResponse, { status, body, headers }: Reply): void {
-  response.writeHead(status, {
-    "content-type": "text/plain; charset=utf-8",
-    "x-content-type-options": "nosniff",
-    "cache-control": "no-store",
-    ...headers,
-  });
-  response.end(body);
+async function answer({ core, serving }: HttpState, request: IncomingMessage): Promise<Reply> {
+  const path = request.url?.split("?")[0] ?? "";
+  if (core) refuseForeign(core, request);
+  if (!PATHS.includes(path)) return { status: 404, body: `not found; this port serves ${PATHS.join(", ")}\n` };
+  if (request.method !== "GET" && request.method !== "HEAD") {
+    return { status: 405, body: "use GET\n", headers: { allow: "GET, HEAD" } };
+  }
+  if (path === "/healthz") return { status: 200, body: "ok\n" };
+  if (path === "/metrics" && core) return serveMetrics(core, request);
+  return serving ? { status: 200, body: "ready\n" } : { status: 503, body: "not ready\n" };
+}
+
+async function serveMetrics(core: Core, request: IncomingMessage): Promise<Reply> {
+  const { role, workspaceId } = await admit(core, request, "GET /metrics");
+  if (role !== Role.OPERATOR && workspaceId !== DEFAULT_WORKSPACE) {
+    throw denied("OTHER_WORKSPACE", 'metrics add up all workspaces; use a viewer key of the workspace "default"');
+  }
+  const headers = { "content-type": "text/plain; version=0.0.4; charset=utf-8" };
+  return { status: 200, body: await core.metrics.toPrometheus(), headers };
 }

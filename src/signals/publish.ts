@@ -1,5 +1,6 @@
 import type * as api from "../../gen/lapse/v1/lifecycle_signal.js";
 import { SignalOutcome } from "../../gen/lapse/v1/lifecycle_signal.js";
+import { checkSource } from "../access/scope.js";
 import { readAhead } from "../async/read-ahead.js";
 import type { Caller, Core } from "../core.js";
 import { LapseError, orRefusal, overLimit } from "../errors.js";
@@ -48,7 +49,7 @@ const weigh = ({ signals, bytes }: SignalRequest): number =>
 function take({ writer, metrics }: Core, caller: Caller, requests: SignalRequest[]): Promise<BatchAnswer[]> {
   return inSpan("lapse.signals.ingest", async (span) => {
     const traceparent = activeTraceparent();
-    const checked = requests.map((request) => orRefusal(() => toBatch(request, caller.actor, traceparent)));
+    const checked = requests.map((request) => orRefusal(() => toBatch(request, caller, traceparent)));
     const batches = checked.filter((batch): batch is SignalBatch => !(batch instanceof LapseError));
     const written = batches.length > 0 ? await writer.writeTogether(caller.workspaceId, ingestion, batches) : [];
     let next = 0;
@@ -63,13 +64,13 @@ function take({ writer, metrics }: Core, caller: Caller, requests: SignalRequest
   });
 }
 
-function toBatch(request: SignalRequest, actor: string, traceparent: string): SignalBatch {
+function toBatch(request: SignalRequest, caller: Caller, traceparent: string): SignalBatch {
   const { signals } = request;
   if (signals.length > LIMITS.itemsPerRequest) throw tooManySignals(signals.length);
   return {
-    sourceId: requiredText("source_id", request.sourceId),
+    sourceId: checkSource(caller, requiredText("source_id", request.sourceId)),
     signals: signals.map((signal) => (signal instanceof LapseError ? signal : orRefusal(() => checkSignal(signal)))),
-    actor,
+    actor: caller.actor,
     traceparent,
     weight: weigh(request),
   };

@@ -16,7 +16,7 @@ export const sourceNotFound = (id: string): LapseError =>
   notFound("source", id, "create it, or list the sources to check the id");
 
 export async function createSource(
-  { writer }: Core,
+  { writer, vault }: Core,
   { workspaceId }: Caller,
   request: api.CreateSourceRequest,
 ): Promise<api.CreateSourceResponse> {
@@ -25,11 +25,12 @@ export async function createSource(
     const row = await writer.write(workspaceId, async (tx) => {
       const [existing] = await tx.run(queries.selectSource, { id: wanted.id });
       if (existing) {
-        if (isDeepStrictEqual(existing, { ...wanted, createdAt: existing.createdAt })) return existing;
+        const opened = { ...existing, webhookSecret: vault.open(workspaceId, existing.webhookSecret) };
+        if (isDeepStrictEqual(opened, { ...wanted, createdAt: existing.createdAt })) return existing;
         throw alreadyExists("source", wanted.id, "delete it first, or choose another id");
       }
       if (!(await forgetEarlierSource(tx, wanted.id))) return undefined;
-      const created = { ...wanted, createdAt: tx.now };
+      const created = { ...wanted, webhookSecret: vault.seal(workspaceId, wanted.webhookSecret), createdAt: tx.now };
       tx.queue(queries.insertSources, created);
       return created;
     });

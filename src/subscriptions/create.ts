@@ -15,14 +15,14 @@ import type { WriteGroup } from "../writes/writer.js";
 import { type Draft, readDraft } from "./draft.js";
 import { insertDefinitions, selectRecords } from "./queries.js";
 import { checkCanRetire, type Definition, type SubscriptionRecord, toSubscription } from "./record.js";
-import { settle } from "./settle.js";
+import { checkRoom, settle } from "./settle.js";
 
 export async function createSubscription(
   core: Core,
   caller: Caller,
   request: api.CreateSubscriptionRequest,
 ): Promise<api.CreateSubscriptionResponse> {
-  const draft = readDraft("subscription", required("subscription", request.subscription));
+  const draft = readDraft(caller, "subscription", required("subscription", request.subscription));
   const [subscription] = await create(core, caller, [draft]);
   return { subscription };
 }
@@ -33,18 +33,23 @@ export async function batchCreateSubscriptions(
   request: api.BatchCreateSubscriptionsRequest,
 ): Promise<api.BatchCreateSubscriptionsResponse> {
   const messages = atMost("subscriptions", request.subscriptions);
-  const drafts = messages.map((message, index) => readDraft(`subscriptions[${index}]`, message));
+  const drafts = messages.map((message, index) => readDraft(caller, `subscriptions[${index}]`, message));
   return { subscriptions: await create(core, caller, drafts) };
 }
 
-async function create({ writer }: Core, caller: Caller, drafts: Draft[]): Promise<api.Subscription[]> {
-  const records = await writer.writeTogether(caller.workspaceId, creations, { actor: caller.actor, drafts });
+async function create({ writer, settings }: Core, caller: Caller, drafts: Draft[]): Promise<api.Subscription[]> {
+  const records = await writer.writeTogether(caller.workspaceId, creations, {
+    actor: caller.actor,
+    drafts,
+    maxLive: settings.maxLiveSubscriptions,
+  });
   return records.map(toSubscription);
 }
 
 interface Creation {
   actor: string;
   drafts: Draft[];
+  maxLive: number;
 }
 
 const creations: WriteGroup<Creation, SubscriptionRecord[]> = {
@@ -55,9 +60,13 @@ const creations: WriteGroup<Creation, SubscriptionRecord[]> = {
       tx,
       requests.flatMap(({ drafts }) => drafts),
     );
-    return requests.map(({ actor, drafts }) => {
+    return requests.map(({ actor, drafts, maxLive }) => {
       // All or none: the whole request is checked before any of it is queued.
-      const fresh = orRefusal(() => define(drafts, known, tx.now));
+      const fresh = orRefusal(() => {
+        const definitions = define(drafts, known, tx.now);
+        checkRoom(tx, definitions.length, maxLive);
+        return definitions;
+      });
       if (fresh instanceof LapseError) return fresh;
       for (const definition of fresh) {
         tx.queue(insertDefinitions, definition);

@@ -1,6 +1,8 @@
 import { createHash } from "node:crypto";
 import { v7 as timeOrderedId } from "uuid";
 import type { Subscription } from "../../gen/lapse/v1/subscription.js";
+import { subscriberFor } from "../access/scope.js";
+import type { Caller } from "../core.js";
 import { invalid } from "../errors.js";
 import { labels, ref, requiredText, sortedEntries, text } from "../input/fields.js";
 import { isBlank, type PolicyTemplate, readPolicy } from "../policies/policy.js";
@@ -14,12 +16,12 @@ export interface Draft extends Omit<Definition, keyof PolicyTemplate | "createdA
   policy: PolicyTemplate;
 }
 
-export function readDraft(field: string, message: Subscription): Draft {
+export function readDraft(caller: Caller, field: string, message: Subscription): Draft {
   const draft: Draft = {
     field,
     id: message.id === "" ? timeOrderedId() : requiredText(`${field}.id`, message.id),
     sourceId: requiredText(`${field}.source_id`, message.sourceId),
-    subscriberId: requiredText(`${field}.subscriber_id`, message.subscriberId),
+    subscriberId: requiredText(`${field}.subscriber_id`, subscriberFor(caller, message.subscriberId)),
     trackedRef: ref(`${field}.tracked_resource_ref`, message.trackedResourceRef),
     policy: readPolicy(`${field}.cleanup_policy`, message.cleanupPolicy),
     policyName: text(`${field}.cleanup_policy_name`, message.cleanupPolicyName),

@@ -1,4 +1,5 @@
 import type * as api from "../../gen/lapse/v1/subscription.js";
+import { mayKnowOf } from "../access/scope.js";
 import type { Caller, Core } from "../core.js";
 import type { Connection } from "../db/connection.js";
 import { notFound } from "../errors.js";
@@ -16,6 +17,7 @@ export async function getSubscription(
 
 export async function findSubscription(db: Connection, caller: Caller, id: string): Promise<SubscriptionRecord> {
   const [record] = await db.run(selectRecords, { workspaceId: caller.workspaceId, ids: [id] });
-  if (!record) throw notFound("subscription", id, "check the id; if it was purged, its events may say why it retired");
+  if (!record || !mayKnowOf(caller, record))
+    throw notFound("subscription", id, "check the id; if it was purged, its events may say why it retired");
   return record;
 }

@@ -1,5 +1,6 @@
 import type * as api from "../../gen/lapse/v1/subscription.js";
 import { SubscriptionState } from "../../gen/lapse/v1/subscription.js";
+import { subscriberFor } from "../access/scope.js";
 import type { Caller, Core } from "../core.js";
 import { Cursors } from "../event-log/cursor.js";
 import { readLogBounds } from "../event-log/read.js";
@@ -12,12 +13,13 @@ const LIVE = [SubscriptionState.ACTIVE, SubscriptionState.RETIRING];
 
 export async function listSubscriptions(
   { db }: Core,
-  { workspaceId }: Caller,
+  caller: Caller,
   request: api.ListSubscriptionsRequest,
 ): Promise<api.ListSubscriptionsResponse> {
+  const { workspaceId } = caller;
   const filter: ListFilter = {
     sourceId: text("source_id", request.sourceId),
-    subscriberId: text("subscriber_id", request.subscriberId),
+    subscriberId: text("subscriber_id", subscriberFor(caller, request.subscriberId)),
     trackedRef: ref("tracked_resource_ref", request.trackedResourceRef),
     states: request.states.length > 0 ? enumValues("states", request.states, SubscriptionState) : LIVE,
     labels: labels("labels", request.labels),

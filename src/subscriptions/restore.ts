@@ -11,10 +11,10 @@ import { selectSourceIds } from "../sources/queries.js";
 import { findSubscription } from "./get.js";
 import { removeRetired, replaceDefinitions } from "./queries.js";
 import { checkCanRetire, toSubscription } from "./record.js";
-import { settle } from "./settle.js";
+import { checkRoom, settle } from "./settle.js";
 
 export async function restoreSubscription(
-  { writer }: Core,
+  { writer, settings }: Core,
   caller: Caller,
   request: api.RestoreSubscriptionRequest,
 ): Promise<api.RestoreSubscriptionResponse> {
@@ -40,6 +40,7 @@ export async function restoreSubscription(
       throw refuse("ALREADY_DUE", `would retire at once, as ${why}; restore it with a new cleanup_policy`);
     }
 
+    checkRoom(tx, 1, settings.maxLiveSubscriptions);
     tx.send(removeRetired, { id });
     if (template) tx.queue(replaceDefinitions, next);
     const action = { type: EventType.RESTORED, changedFields: template ? ["cleanup_policy"] : [] };

@@ -36,6 +36,7 @@ export function retire(tx: Transaction, retiree: Retiree, { actor, reason, retir
   });
   const row = { id, retireAt, retiredAt: tx.now, reason, revision, retiring: false };
   tx.queue(moveToRetired, row);
+  tx.head.liveCount--;
 
   const { counts, traceparents } = tallyOf(tx);
   counts.set(reason, (counts.get(reason) ?? 0) + 1);

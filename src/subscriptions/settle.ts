@@ -1,6 +1,7 @@
 import { RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
 import { EventType } from "../../gen/lapse/v1/event.js";
 import type { EventDetail } from "../db/schema/index.js";
+import { exhausted } from "../errors.js";
 import { isDue, type Plan, type Policy, plan, samePlan } from "../rules/plan.js";
 import type { ResourceRow } from "../signals/queries.js";
 import type { Transaction } from "../writes/transaction.js";
@@ -30,6 +31,7 @@ export function settle(tx: Transaction, subscription: Retiree & Policy, change: 
     tx.append({ type, subscriptionId: id, sourceId, subscriberId, trackedRef, actor, reason, retireAt, detail });
   const byResource = resource ? resourceDetail(resource, graceSecs) : null;
 
+  if (!before) tx.head.liveCount++;
   if (action) log(action.type, action.changedFields?.length ? { changedFields: action.changedFields } : null);
   if (isDue(next, tx.now)) {
     const detail = reason === RetireReason.TERMINAL ? byResource : null;
@@ -55,4 +57,10 @@ export function resourceDetail(
     traceparent: traceparent || undefined,
     graceSecs: graceSecs || undefined,
   };
+}
+
+export function checkRoom({ head }: Transaction, added: number, maxLive: number): void {
+  if (added === 0 || head.liveCount + added <= maxLive) return;
+  const message = `the workspace has ${head.liveCount} live subscriptions, and its limit is ${maxLive}; retire some, or have LAPSE_MAX_LIVE_SUBSCRIPTIONS raised`;
+  throw exhausted("SUBSCRIPTION_LIMIT", message, 60_000);
 }

@@ -2,9 +2,12 @@ import { type Attributes, metrics as globalMetrics, type Meter } from "@opentele
 import { PrometheusExporter, PrometheusSerializer } from "@opentelemetry/exporter-prometheus";
 import { resourceFromAttributes } from "@opentelemetry/resources";
 import { MeterProvider } from "@opentelemetry/sdk-metrics";
+import type { ErrorCode, LapseError } from "../errors.js";
 import { version } from "../package-files.js";
 
 const SECONDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600];
+
+const REFUSALS: ErrorCode[] = ["UNAUTHENTICATED", "PERMISSION_DENIED", "RESOURCE_EXHAUSTED"];
 
 export type Metrics = ReturnType<typeof createMetrics>;
 
@@ -28,13 +31,21 @@ export function createMetrics() {
     gcFailures: counter("lapse_gc_failures", "GC passes that failed, by pass."),
   };
 
+  const refusals = counter("lapse_refusals", "Requests refused for their key, role or limits, by reason.");
+
   // A series that starts at zero lets a rate show its first event.
   for (const outcome of ["accepted", "duplicate", "superseded", "rejected"]) defined.signals.add(0, { outcome });
   for (const reason of ["manual", "deadline", "terminal"]) defined.retirements.add(0, { reason });
   defined.gcFailures.add(0, { pass: "retire" });
   defined.watchers.add(0);
 
-  return { ...defined, toPrometheus: async () => serializer.serialize((await reader.collect()).resourceMetrics) };
+  return {
+    ...defined,
+    countRefusal({ code, reason }: LapseError): void {
+      if (REFUSALS.includes(code)) refusals.add(1, { reason: reason.toLowerCase() });
+    },
+    toPrometheus: async () => serializer.serialize((await reader.collect()).resourceMetrics),
+  };
 }
 
 /** Instruments that record to each of several meters. */

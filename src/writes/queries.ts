@@ -21,6 +21,7 @@ export const lockHead = query(
       purgedPosition: locked.purgedPosition,
       purgedEventAt: locked.purgedEventAt,
       signalSequence: locked.signalSequence,
+      liveCount: locked.liveCount,
       dueAt: locked.dueAt,
       now: databaseNow,
     })
@@ -31,6 +32,6 @@ export const saveHead = statement(
   "save_head",
   sql`update ${heads} set position = ${param("position")}, event_at = ${param("eventAt")},
     purged_position = ${param("purgedPosition")}, purged_event_at = ${param("purgedEventAt")},
-    signal_sequence = ${param("signalSequence")}, due_at = ${param("dueAt")}
+    signal_sequence = ${param("signalSequence")}, live_count = ${param("liveCount")}, due_at = ${param("dueAt")}
     where workspace_id = ${param("workspaceId")}`,
 );

@@ -84,7 +84,7 @@ export interface Event {
   sourceId: string;
   subscriberId: string;
   trackedResourceRef: string;
-  /** Who did it: "gc" for Lapse's own cleanup, otherwise the caller. */
+  /** Who did it: "key:<id>", "operator", "anonymous", or "gc" for Lapse's own cleanup. */
   actor: string;
   /** Why, as a sentence for people. Programs should read the other fields. */
   cause: string;

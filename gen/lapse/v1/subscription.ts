@@ -60,7 +60,7 @@ export interface Subscription {
   /** Optional on create. A caller who chooses it can repeat the call safely. */
   id: string;
   sourceId: string;
-  /** The agent, person or service that holds it. Required. */
+  /** The agent, person or service that holds it. Required, unless the key is a member's. */
   subscriberId: string;
   /** The resource whose end retires it, such as "pr:373". */
   trackedResourceRef: string;

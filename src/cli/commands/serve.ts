@@ -12,7 +12,10 @@ const STOP_MS = 9500;
 export function addServerCommands(program: Command): void {
   const serve = program.command("serve").description("run the server");
   const serveSettings = withSettings(serve, Object.keys(SETTINGS) as (keyof Settings)[]);
-  serve.addHelpText("after", "\nExample:\n  lapse serve --port 50052").action(() => runServer(serveSettings()));
+  const secrets = Object.values(SETTINGS).flatMap((s) => ("flag" in s ? [] : [`  ${s.env.padEnd(27)}${s.help}`]));
+  serve
+    .addHelpText("after", `\nFrom the environment only:\n${secrets.join("\n")}\n\nExample:\n  lapse serve --port 50052`)
+    .action(() => runServer(serveSettings()));
 
   const migrate = program.command("migrate").description("bring the database's schema up to date, and exit");
   const migrateSettings = withSettings(migrate, ["databaseUrl", "dataDir"]);

@@ -43,7 +43,7 @@ export function addSubscriptionCommands(program: Command): void {
         .command("add")
         .description("add a subscription; with no policy it retires only by hand")
         .requiredOption("--source <id>", "where its signals come from")
-        .requiredOption("--subscriber <id>", "who holds it")
+        .option("--subscriber <id>", "who holds it; required unless the key is a member's")
         .option("--id <id>", "choose its id, which makes the command safe to repeat"),
     ),
     "lapse sub add --source repo --subscriber me --ref pr:373 --grace 1h --ttl 30d",

@@ -8,6 +8,7 @@ export const sources = lapse.table(
     id: key("id").notNull(),
     kind: text("kind").notNull(),
     config: jsonb("config").$type<Record<string, string>>().notNull(),
+    /** As the vault seals it. */
     webhookSecret: text("webhook_secret").notNull(),
     createdAt: instant("created_at").notNull(),
   },

@@ -16,6 +16,7 @@ export const workspaceHeads = lapse.table("workspace_heads", {
   purgedPosition: counter("purged_position").notNull().default(0),
   purgedEventAt: instant("purged_event_at").notNull().default(sql`'epoch'`),
   signalSequence: counter("signal_sequence").notNull().default(0),
+  liveCount: counter("live_count").notNull().default(0),
   /** The GC has nothing to do here before this time. Writes only bring it forward. */
   dueAt: instant("due_at").notNull().default(sql`'epoch'`),
 });

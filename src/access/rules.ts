@@ -1,0 +1,68 @@
+import { Role } from "../../gen/lapse/v1/key.js";
+import type { Caller } from "../core.js";
+import { denied } from "../errors.js";
+
+const { ADMIN, MEMBER, ADAPTER, VIEWER } = Role;
+
+const OPERATOR_ONLY: Role[] = [];
+const MANAGE = [ADMIN];
+const READ = [ADMIN, VIEWER];
+const PUSH = [ADMIN, ADAPTER];
+/** A member gets only its own subscriber's; scope.ts narrows each operation. */
+const CHANGE_OWN = [ADMIN, MEMBER];
+const READ_OWN = [ADMIN, MEMBER, VIEWER];
+/** What a member must be able to look up in order to subscribe. */
+const READ_SHARED = [ADMIN, MEMBER, VIEWER];
+
+/** Who may call what, besides the operator. What is not here, nobody may call, not even the operator. */
+export const ACCESS: Readonly<Record<string, readonly Role[]>> = {
+  "SubscriptionService/CreateSubscription": CHANGE_OWN,
+  "SubscriptionService/BatchCreateSubscriptions": CHANGE_OWN,
+  "SubscriptionService/GetSubscription": READ_OWN,
+  "SubscriptionService/ListSubscriptions": READ_OWN,
+  "SubscriptionService/UpdateSubscription": CHANGE_OWN,
+  "SubscriptionService/DeleteSubscription": CHANGE_OWN,
+  "SubscriptionService/RestoreSubscription": CHANGE_OWN,
+  "SubscriptionService/WatchRetirements": READ_OWN,
+
+  "EventService/ListEvents": READ_OWN,
+  "EventService/WatchEvents": READ_OWN,
+
+  "LifecycleSignalService/PushSignals": PUSH,
+  "LifecycleSignalService/PublishSignals": PUSH,
+  "LifecycleSignalService/GetResource": READ,
+
+  "CleanupPolicyService/CreateCleanupPolicy": MANAGE,
+  "CleanupPolicyService/GetCleanupPolicy": READ_SHARED,
+  "CleanupPolicyService/ListCleanupPolicies": READ_SHARED,
+  "CleanupPolicyService/UpdateCleanupPolicy": MANAGE,
+  "CleanupPolicyService/DeleteCleanupPolicy": MANAGE,
+  "CleanupPolicyService/PreviewCleanup": READ_OWN,
+  "CleanupPolicyService/RunCleanup": MANAGE,
+
+  "SourceService/CreateSource": MANAGE,
+  "SourceService/GetSource": READ_SHARED,
+  "SourceService/ListSources": READ_SHARED,
+  "SourceService/DeleteSource": MANAGE,
+
+  "WorkspaceService/CreateWorkspace": OPERATOR_ONLY,
+  "WorkspaceService/GetWorkspace": READ,
+  "WorkspaceService/ListWorkspaces": OPERATOR_ONLY,
+
+  "KeyService/CreateKey": MANAGE,
+  "KeyService/ListKeys": MANAGE,
+  "KeyService/SetKeyExpiry": MANAGE,
+  "KeyService/RevokeKey": MANAGE,
+  "KeyService/GetCaller": [ADMIN, MEMBER, ADAPTER, VIEWER],
+
+  "GET /metrics": READ,
+};
+
+export function authorize({ role }: Caller, action: string): void {
+  const roles = ACCESS[action];
+  if (roles && (role === Role.OPERATOR || roles.includes(role))) return;
+  const needed = roles?.length ? `a key with the role ${roles.map(roleName).join(" or ")}` : "the operator's key";
+  throw denied("ROLE_NOT_ALLOWED", `the role ${roleName(role)} may not call ${action}; it needs ${needed}`);
+}
+
+const roleName = (role: Role): string => Role[role].toLowerCase();

@@ -1,0 +1,111 @@
+import type { Command } from "commander";
+import * as api from "../../../gen/lapse/v1/key.js";
+import { Role } from "../../client/index.js";
+import { CommandError } from "../exit.js";
+import { type PageOptions, printList, withPaging } from "../listing.js";
+import { printFields, printLine, printNote, word } from "../output.js";
+import { oneOf, positiveDuration, time, words } from "../parse.js";
+import { remote } from "../remote.js";
+
+interface Flags {
+  role: Role;
+  subscriber?: string;
+  source?: string[];
+  description?: string;
+  expiresAt?: Date;
+  ttl?: number;
+  never?: boolean;
+}
+
+const { [Role.OPERATOR]: _, ...KEY_ROLES } = Role as Record<number, string>;
+
+const withExpiry = (command: Command): Command =>
+  command
+    .option("--ttl <duration>", "expire this long from now, such as 24h or 90d", positiveDuration)
+    .option("--expires-at <time>", "expire at this time", time);
+
+export function addKeyCommands(program: Command): void {
+  const key = program.command("key").description("the keys of a workspace");
+
+  remote<Flags>(
+    withExpiry(
+      key
+        .command("create")
+        .alias("add")
+        .description("make a key and print it, once; from then on every call needs a key")
+        .requiredOption("--role <role>", "admin, member, adapter or viewer", oneOf(KEY_ROLES))
+        .option("--subscriber <id>", "for a member: the subscriber that it is bound to")
+        .option("--source <ids>", "for an adapter: a source that it may push to; repeatable", words)
+        .option("--description <text>", "what it is for"),
+    ),
+    "KEY=$(lapse key create --workspace team-a --role member --subscriber review-agent)",
+    async ({ client, options, show }) => {
+      const { role, subscriber: subscriberId, source: sourceIds, description, expiresAt, ttl: ttlSecs } = options;
+      const { actor } = await client.keys.getCaller({});
+      const response = await client.keys.createKey({
+        key: { role, subscriberId, sourceIds, description, expiresAt },
+        ttlSecs,
+      });
+      show(api.CreateKeyResponse, response, () => printLine(response.secret));
+      printNote(`Created key ${response.key?.id} in workspace ${response.key?.workspace}. It is not shown again.`);
+      if (actor === "anonymous") {
+        printNote("Every call now needs a key. To act as the operator again, start the server with LAPSE_ADMIN_KEY.");
+      }
+    },
+  );
+
+  remote<PageOptions>(
+    withPaging(key.command("list").description("list keys, without their secrets")),
+    "lapse key list --workspace team-a",
+    ({ client, options }) =>
+      printList(options, {
+        fetch: (page) => client.keys.listKeys(page),
+        type: api.ListKeysResponse,
+        key: "keys",
+        columns: {
+          ID: (k) => k.id,
+          ROLE: (k) => word(Role, k.role),
+          FOR: scopeOf,
+          EXPIRES: (k) => k.expiresAt,
+          REVOKED: (k) => k.revokedAt,
+          DESCRIPTION: (k) => k.description,
+        },
+        whenEmpty: 'This workspace has no keys; make one with "lapse key create".',
+      }),
+  );
+
+  remote<Flags>(
+    withExpiry(key.command("expire <id>").description("set when a key expires")).option("--never", "clear its expiry"),
+    "lapse key expire 3f9a1c0b7d2e --ttl 24h",
+    async ({ client, argument: id, options: { expiresAt, ttl: ttlSecs, never }, show }) => {
+      if ([expiresAt, ttlSecs, never].filter(Boolean).length !== 1) {
+        throw new CommandError("give one of --ttl, --expires-at and --never");
+      }
+      const response = await client.keys.setKeyExpiry({ id, expiresAt, ttlSecs });
+      show(api.SetKeyExpiryResponse, response, () => printFields({ id, expires: response.key?.expiresAt ?? "never" }));
+    },
+  );
+
+  remote(
+    key.command("revoke <id>").description("end a key for good, and its open streams"),
+    "lapse key revoke 3f9a1c0b7d2e",
+    async ({ client, argument: id, show }) => {
+      show(api.RevokeKeyResponse, await client.keys.revokeKey({ id }), () => printLine(`Revoked ${id}.`));
+    },
+  );
+
+  remote(
+    program.command("whoami").description("show who the server takes you to be"),
+    "LAPSE_KEY=$KEY lapse whoami",
+    async ({ client, show }) => {
+      const caller = await client.keys.getCaller({});
+      const { actor, role, workspace } = caller;
+      show(api.GetCallerResponse, caller, () =>
+        printFields({ actor, role: word(Role, role), workspace, for: scopeOf(caller) }),
+      );
+    },
+  );
+}
+
+const scopeOf = ({ subscriberId, sourceIds }: Pick<api.Key, "subscriberId" | "sourceIds">): string =>
+  subscriberId || sourceIds.join(", ");

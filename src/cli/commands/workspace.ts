@@ -1,0 +1,44 @@
+import type { Command } from "commander";
+import * as api from "../../../gen/lapse/v1/workspace.js";
+import { type PageOptions, printList, withPaging } from "../listing.js";
+import { printFields } from "../output.js";
+import { remote } from "../remote.js";
+
+export function addWorkspaceCommands(program: Command): void {
+  const workspace = program.command("workspace").description("tenants, which share nothing");
+
+  remote(
+    workspace.command("create <name>").alias("add").description("add a workspace; needs the operator's key"),
+    "lapse workspace create team-a",
+    async ({ client, argument: name, show }) => {
+      const response = await client.workspaces.createWorkspace({ workspace: { name } });
+      show(api.CreateWorkspaceResponse, response, () => printWorkspace(response.workspace));
+    },
+  );
+
+  remote(
+    workspace.command("get [name]").description("show a workspace; by default, the key's own"),
+    "lapse workspace get team-a",
+    async ({ client, argument: name, show }) => {
+      const response = await client.workspaces.getWorkspace({ name });
+      show(api.GetWorkspaceResponse, response, () => printWorkspace(response.workspace));
+    },
+  );
+
+  remote<PageOptions>(
+    withPaging(workspace.command("list").description("list workspaces; needs the operator's key")),
+    "lapse workspace list",
+    ({ client, options }) =>
+      printList(options, {
+        fetch: (page) => client.workspaces.listWorkspaces(page),
+        type: api.ListWorkspacesResponse,
+        key: "workspaces",
+        columns: { NAME: (w) => w.name, LIVE: (w) => w.liveSubscriptions, CREATED: (w) => w.createdAt },
+        whenEmpty: "There are no more workspaces.",
+      }),
+  );
+}
+
+function printWorkspace(w: api.Workspace | undefined): void {
+  if (w) printFields({ name: w.name, "live subscriptions": w.liveSubscriptions, created: w.createdAt });
+}

@@ -1,0 +1,52 @@
+import { ChannelCredentials, type ClientMiddleware, Metadata } from "nice-grpc";
+import { SetupError } from "../errors.js";
+import { readTlsFiles } from "../tls.js";
+
+/** Paths of PEM files. With none, the server's certificate is checked against the system's authorities. */
+export interface TlsOptions {
+  /** The authority that signed the server's certificate. */
+  caFile?: string;
+  /** A client certificate and its key, for a server that asks for one. */
+  certFile?: string;
+  keyFile?: string;
+}
+
+export function tlsFromEnv(env: NodeJS.ProcessEnv): TlsOptions | false {
+  const files = {
+    caFile: env.LAPSE_TLS_CA || undefined,
+    certFile: env.LAPSE_TLS_CLIENT_CERT || undefined,
+    keyFile: env.LAPSE_TLS_CLIENT_KEY || undefined,
+  };
+  if (!/^(|0|1|true|false)$/i.test(env.LAPSE_TLS ?? "")) throw new SetupError("LAPSE_TLS must be true or false");
+  return /^(1|true)$/i.test(env.LAPSE_TLS ?? "") || Object.values(files).some(Boolean) ? files : false;
+}
+
+export function channelCredentials(tls: TlsOptions | boolean): ChannelCredentials {
+  if (!tls) return ChannelCredentials.createInsecure();
+  const { caFile, certFile, keyFile } = tls === true ? ({} as TlsOptions) : tls;
+  const { ca, cert, key } = readTlsFiles({
+    ca: ["LAPSE_TLS_CA", caFile],
+    cert: ["LAPSE_TLS_CLIENT_CERT", certFile],
+    key: ["LAPSE_TLS_CLIENT_KEY", keyFile],
+  });
+  return ChannelCredentials.createSsl(ca, key, cert);
+}
+
+/** Adds the key and the workspace to each call that does not set its own. */
+export function identityMiddleware(key: string | undefined, workspace: string | undefined): ClientMiddleware {
+  const headers = Object.entries({
+    authorization: key && `Bearer ${headerValue("LAPSE_KEY", key)}`,
+    "lapse-workspace": workspace && headerValue("LAPSE_WORKSPACE", workspace),
+  });
+  return (call, options) => {
+    const metadata = Metadata(options.metadata);
+    for (const [name, value] of headers) if (value && !metadata.has(name)) metadata.set(name, value);
+    return call.next(call.request as never, { ...options, metadata });
+  };
+}
+
+/** gRPC's own complaint would quote the value. */
+function headerValue(setting: string, value: string): string {
+  if (/^[!-~]+$/.test(value.trim())) return value.trim();
+  throw new SetupError(`${setting} must be one word of printable ASCII`);
+}

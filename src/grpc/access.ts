@@ -1,0 +1,30 @@
+import { trace } from "@opentelemetry/api";
+import type { ServerMiddleware } from "nice-grpc";
+import { authorize } from "../access/rules.js";
+import type { Core } from "../core.js";
+import type { CallerContext } from "./bind.js";
+import type { StreamContext } from "./streams.js";
+
+/** Stands before every RPC of the contract: who is calling, may they, and are they within their limits. */
+export function accessMiddleware({ keyring, quotas }: Core): ServerMiddleware<CallerContext, StreamContext> {
+  return async function* (call, context) {
+    const { metadata, signal, endStream } = context;
+    const { caller, holdStream } = await keyring.identify({
+      authorization: metadata.get("authorization"),
+      workspace: metadata.get("lapse-workspace"),
+    });
+    trace.getActiveSpan()?.setAttributes({ "lapse.workspace": caller.workspaceId, "lapse.actor": caller.actor });
+    quotas.countCall(caller);
+    authorize(caller, call.method.path.replace("/lapse.v1.", ""));
+    if (!endStream) return yield* call.next(call.request, { ...context, caller });
+
+    const releases = [quotas.openStream(caller), holdStream(endStream)];
+    try {
+      if (call.requestStream)
+        return yield* call.next(quotas.pace(caller, call.request, signal), { ...context, caller });
+      return yield* call.next(call.request, { ...context, caller });
+    } finally {
+      for (const release of releases) release();
+    }
+  };
+}

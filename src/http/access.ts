@@ -1,0 +1,31 @@
+import type { IncomingMessage } from "node:http";
+import type { TLSSocket } from "node:tls";
+import { authorize } from "../access/rules.js";
+import type { Caller, Core } from "../core.js";
+import { denied } from "../errors.js";
+import { isForeignRequest } from "../rules/loopback.js";
+
+/** With no key to ask for, this is all that keeps a web page in a local browser out. */
+export function refuseForeign({ keyring }: Core, request: IncomingMessage): void {
+  if (keyring.keyless && isForeignRequest(request.headers)) {
+    throw denied(
+      "FOREIGN_REQUEST",
+      "without keys, only a loopback Host and its own Origin are served; set LAPSE_ADMIN_KEY",
+    );
+  }
+}
+
+/** The same rules as on the gRPC port. `action` is a row of the access table. */
+export async function admit(core: Core, request: IncomingMessage, action: string): Promise<Caller> {
+  const { keyring, quotas, settings } = core;
+  refuseForeign(core, request);
+  // Checked here and not in the handshake, because probes have no certificate.
+  if (settings.tlsClientCa && !(request.socket as TLSSocket).authorized) {
+    throw denied("CERTIFICATE_REQUIRED", "a client certificate from this server's authority is required");
+  }
+  const { authorization, "lapse-workspace": workspace } = request.headers;
+  const { caller } = await keyring.identify({ authorization, workspace: workspace?.toString() });
+  quotas.countCall(caller);
+  authorize(caller, action);
+  return caller;
+}

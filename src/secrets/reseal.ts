@@ -1,0 +1,38 @@
+import { sql } from "drizzle-orm";
+import type { PgColumn } from "drizzle-orm/pg-core";
+import type { Connection } from "../db/connection.js";
+import { sources } from "../db/schema/index.js";
+import { statement } from "../db/statement.js";
+import { SetupError } from "../errors.js";
+import type { Vault } from "./vault.js";
+
+/** Every column that holds what the vault seals. Each one's table has an `id`. */
+const SEALED_COLUMNS: PgColumn[] = [sources.webhookSecret];
+
+/** Brings every stored secret under the current key, and counts those that were not. */
+export async function resealSecrets(db: Connection, vault: Vault): Promise<number> {
+  let count = 0;
+  for (const column of SEALED_COLUMNS) {
+    const select = statement<{ workspaceId: string; id: string; stored: string }>(
+      "select_stale_secrets",
+      sql`select workspace_id, id, ${column} from ${column.table}
+        where ${column} <> '' and not starts_with(${column}, ${vault.prefix}) limit 1000`,
+      ["workspaceId", "id", "stored"],
+    );
+    for (let rows = await db.run(select); rows.length > 0; rows = await db.run(select)) {
+      for (const { workspaceId, id, stored } of rows) {
+        if (!vault.canOpen(stored)) {
+          throw new SetupError(
+            "stored secrets are encrypted with another key; set it as LAPSE_SECRET_KEY, or as LAPSE_PREVIOUS_SECRET_KEY to change it",
+          );
+        }
+        const sealed = vault.seal(workspaceId, vault.open(workspaceId, stored));
+        const update = sql`update ${column.table} set ${sql.identifier(column.name)} = ${sealed}
+          where workspace_id = ${workspaceId} and id = ${id} and ${column} = ${stored}`;
+        await db.run(statement("reseal_secret", update));
+        count++;
+      }
+    }
+  }
+  return count;
+}

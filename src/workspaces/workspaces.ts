@@ -1,0 +1,54 @@
+import { Role } from "../../gen/lapse/v1/key.js";
+import type * as api from "../../gen/lapse/v1/workspace.js";
+import { otherWorkspace } from "../access/scope.js";
+import type { Caller, Core } from "../core.js";
+import type { Connection } from "../db/connection.js";
+import { invalid, notFound, quote } from "../errors.js";
+import { required, text } from "../input/fields.js";
+import { Page } from "../input/paging.js";
+import { insertWorkspace, pageWorkspaces, selectWorkspace } from "./queries.js";
+
+export const DEFAULT_WORKSPACE = "default";
+
+export async function createWorkspace(
+  { db, log }: Core,
+  { actor }: Caller,
+  request: api.CreateWorkspaceRequest,
+): Promise<api.CreateWorkspaceResponse> {
+  const { name } = required("workspace", request.workspace);
+  // It goes into keys, headers and URLs.
+  if (!/^[A-Za-z0-9][\w.-]{0,62}$/.test(name)) {
+    const rule = "1 to 63 letters, digits, '.', '_' or '-', starting with a letter or digit";
+    throw invalid("workspace.name", `must be ${rule}, not ${quote(name)}`);
+  }
+  await db.run(insertWorkspace, { name });
+  log.info({ workspace: name, actor }, "workspace created");
+  return { workspace: await findWorkspace(db, name) };
+}
+
+export async function getWorkspace(
+  { db }: Core,
+  { workspaceId, role }: Caller,
+  request: api.GetWorkspaceRequest,
+): Promise<api.GetWorkspaceResponse> {
+  const name = text("name", request.name) || workspaceId;
+  if (name !== workspaceId && role !== Role.OPERATOR) throw otherWorkspace(workspaceId);
+  return { workspace: await findWorkspace(db, name) };
+}
+
+export async function listWorkspaces(
+  { db }: Core,
+  _caller: Caller,
+  request: api.ListWorkspacesRequest,
+): Promise<api.ListWorkspacesResponse> {
+  const page = new Page(request, ["workspaces"]);
+  const found = await db.run(pageWorkspaces, { after: page.after[0] ?? "", limit: page.size + 1 });
+  const { rows, nextPageToken } = page.cut(found, ({ name }) => [name]);
+  return { workspaces: rows, nextPageToken };
+}
+
+export async function findWorkspace(db: Connection, name: string): Promise<api.Workspace> {
+  const [workspace] = await db.run(selectWorkspace, { name });
+  if (!workspace) throw notFound("workspace", name, "create it first");
+  return workspace;
+}
