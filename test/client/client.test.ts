@@ -10,6 +10,16 @@ async function behindProxy() {
   return { ...lapse, proxy, client: useClient({ address: proxy.address }).client };
 }
 
+test("a value that cannot be encoded is refused by name", async () => {
+  const { create, publish } = await startLapse();
+  await refused(create({ cleanupPolicy: { mode: 2, ttlSecs: 1.5 } }), "INVALID_ARGUMENT", "cleanupPolicy.ttlSecs");
+  await refused(create({ cleanupPolicy: { mode: 2, at: new Date("?") } }), "INVALID_ARGUMENT", "cleanup_policy.at");
+  expect(await publish({ occurredAt: new Date("?") }, {})).toMatchObject([
+    { outcome: Outcome.REJECTED },
+    { outcome: Outcome.ACCEPTED },
+  ]);
+});
+
 describe("a watch", () => {
   test("resumes by itself with nothing missed or repeated, even if it had seen nothing yet", async () => {
     const { client, proxy, createMany, clock } = await behindProxy();

@@ -77,7 +77,8 @@ test("a mistake gets one line with the fix, and an exit code of its kind", async
   const closed = Object.assign(await startProxy(), { mode: "refuse" });
   await create({ id: "a" });
   const cases = [
-    ["sub add --source repo", 2, "subscriber_id is required"],
+    ["sub add --source repo", 2, "--subscriber is required"],
+    ["sub add --source repo --subscriber me --grace 1s", 2, "--ref is required by mode ON_TERMINAL"],
     ["sub update a --ttl 5", 2, "such as 90s"],
     ["sub update a --at 2030-04-20T10:00", 2, "write 2030-04-20T10:00Z"],
     ["sub update a --at 2030-02-30T10:00Z", 2, "a real time"],

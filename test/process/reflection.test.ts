@@ -35,7 +35,7 @@ test("the README's grpcurl requests end in a retirement on the watch", async () 
   const { output } = calls.at(-1)();
   await expect.poll(() => output.stdout).toContain("cursor");
   await after(60);
-  await expect.poll(() => output.stdout).toMatch(/"pr:373".*"RETIRE_REASON_TERMINAL".*"closed".*"merged"/s);
+  await expect.poll(() => output.stdout).toMatch(/"pr:374".*"RETIRE_REASON_TERMINAL".*"closed".*"merged"/s);
 });
 
 test.each(["grpc-v1", "grpc-v1alpha"])(

@@ -26,12 +26,15 @@ export async function startReplica(db, env = {}, clock = undefined) {
   if (clock) await expect.poll(() => logs.some(({ msg }) => msg === "GC sleeps")).toBe(true);
   const http = (path, init) => fetch(`http://${server.httpAddress}${path}`, init);
   return {
-    ...useClient({ address: server.grpcAddress }, clock),
+    ...useClient({ address: server.grpcAddress, key: env.LAPSE_ADMIN_KEY ?? "" }, clock),
+    /** A client with other credentials. */
+    as: (options) => useClient({ address: server.grpcAddress, ...options }, clock),
     server,
     logs,
     http,
     async metric(series) {
-      const lines = (await (await http("/metrics")).text()).split("\n");
+      const headers = env.LAPSE_ADMIN_KEY && { authorization: `Bearer ${env.LAPSE_ADMIN_KEY}` };
+      const lines = (await (await http("/metrics", { headers })).text()).split("\n");
       return Number(lines.find((line) => line.startsWith(`${series} `))?.split(" ")[1]);
     },
   };
@@ -39,7 +42,7 @@ export async function startReplica(db, env = {}, clock = undefined) {
 
 /** A client, with short ways to make the calls that most tests need. */
 export function useClient(options, clock = undefined) {
-  const client = connect(options);
+  const client = connect({ key: "", workspace: "", tls: false, ...options });
   onTestFinished(() => client.close());
   const { subscriptions, signals } = client;
   const withDefaults = (fields) => ({ sourceId: "repo", subscriberId: "agent", ...fields });
