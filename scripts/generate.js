@@ -16,13 +16,20 @@ function setEntry(map: any, key: string, value: unknown): void {
 }
 `;
 
-/** ts-proto assigns map entries, which loses a key named `__proto__`, and it accepts any `nanos`. */
+/**
+ * ts-proto assigns map entries, which loses a key named `__proto__`; accepts any `nanos`; and throws on an
+ * invalid Date. Mended, an invalid time stays invalid both ways, and the server names its field.
+ */
 function mend(code) {
   const mended = code
     .replace(/^(\s*)([\w.]+)\[(key|k|entry\d+\.key)\] = (.+);$/gm, "$1setEntry($2, $3, $4);")
     .replace(
       /^function fromTimestamp\(t: Timestamp\): Date \{$/m,
       "$&\n  if (t.nanos < 0 || t.nanos > 999_999_999) {\n    return new globalThis.Date(NaN);\n  }",
+    )
+    .replace(
+      /^function toTimestamp\(date: Date\): Timestamp \{$/m,
+      "$&\n  if (globalThis.Number.isNaN(date.getTime())) {\n    return { seconds: 0n, nanos: -1 };\n  }",
     );
   return mended.includes("setEntry(") ? mended + SET_ENTRY : mended;
 }

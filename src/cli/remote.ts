@@ -1,10 +1,10 @@
 import { type Command, Option } from "commander";
-import { ClientError, Status } from "nice-grpc";
 import { DEFAULT_ADDRESS } from "../client/connect.js";
 import { tlsFromEnv } from "../client/credentials.js";
 import { connect, type LapseClient } from "../client/index.js";
 import { quote } from "../errors.js";
-import { CommandError, EXIT } from "./exit.js";
+import { CommandError } from "./exit.js";
+import { explainUnreachable, inTermsOfFlags } from "./explain.js";
 import { printJson } from "./output.js";
 
 export interface Invocation<Options> {
@@ -56,7 +56,7 @@ export function remote<Options = object>(
           show: (type, response, forPeople) => (options.json ? printJson(type.toJSON(response)) : forPeople()),
         });
       } catch (error) {
-        throw explain(error, address);
+        throw inTermsOfFlags(explainUnreachable(error, address), command);
       } finally {
         client.close();
       }
@@ -75,15 +75,4 @@ function checkAddress(address: string): string {
   const port = /^(?:[\w.-]+|\[[\da-f:.]+\]):(\d{1,5})$/i.exec(address)?.[1];
   if (port && Number(port) <= 65_535) return address;
   throw new CommandError(`LAPSE_ADDR (--addr) must be host:port, such as ${DEFAULT_ADDRESS}, not ${quote(address)}`);
-}
-
-/** Lapse's own errors carry details; an UNAVAILABLE without them never got an answer. */
-function explain(error: unknown, address: string): unknown {
-  if (!(error instanceof ClientError) || error.code !== Status.UNAVAILABLE || "extra" in error) return error;
-  // grpc-js gives the cause only as text.
-  const cause = /Last error: (?:Error: )?(.*?)\.? *(?:Resolution note|$)/s.exec(error.details)?.[1] ?? error.details;
-  const advice = cause.includes("ECONNREFUSED")
-    ? 'start one with "lapse serve", or set LAPSE_ADDR to its gRPC port'
-    : "check that LAPSE_ADDR is its gRPC port, and that the --tls flags match the server";
-  return new CommandError(`no Lapse answers at ${address} (${cause.trim()}); ${advice}`, EXIT.unavailable);
 }

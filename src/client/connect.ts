@@ -1,4 +1,4 @@
-import { createChannel, createClientFactory } from "nice-grpc";
+import { createClientFactory } from "nice-grpc";
 import { errorDetailsClientMiddleware } from "nice-grpc-error-details";
 import { type CleanupPolicyServiceClient, CleanupPolicyServiceDefinition } from "../../gen/lapse/v1/cleanup_policy.js";
 import type { Event, EventServiceClient, WatchEventsRequest } from "../../gen/lapse/v1/event.js";
@@ -14,7 +14,8 @@ import type {
 } from "../../gen/lapse/v1/subscription.js";
 import { SubscriptionServiceDefinition } from "../../gen/lapse/v1/subscription.js";
 import { type WorkspaceServiceClient, WorkspaceServiceDefinition } from "../../gen/lapse/v1/workspace.js";
-import { channelCredentials, identityMiddleware, type TlsOptions, tlsFromEnv } from "./credentials.js";
+import { identityMiddleware, openChannel, type TlsOptions, tlsFromEnv } from "./credentials.js";
+import { encodingErrorsMiddleware } from "./encoding-errors.js";
 import { createPusher, type SignalPusher } from "./pusher.js";
 import { type StreamOptions, StreamScopes } from "./retry.js";
 import { startWatch, type Watch } from "./watch.js";
@@ -66,8 +67,11 @@ export function connect({
   workspace = process.env.LAPSE_WORKSPACE,
   tls = tlsFromEnv(process.env),
 }: ConnectOptions = {}): LapseClient {
-  const factory = createClientFactory().use(errorDetailsClientMiddleware).use(identityMiddleware(key, workspace));
-  const channel = createChannel(address, channelCredentials(tls), CHANNEL_OPTIONS);
+  const factory = createClientFactory()
+    .use(errorDetailsClientMiddleware)
+    .use(encodingErrorsMiddleware)
+    .use(identityMiddleware(key, workspace));
+  const channel = openChannel(address, tls, CHANNEL_OPTIONS);
   const subscriptions: SubscriptionServiceClient = factory.create(SubscriptionServiceDefinition, channel);
   const signals: LifecycleSignalServiceClient = factory.create(LifecycleSignalServiceDefinition, channel);
   const events: EventServiceClient = factory.create(EventServiceDefinition, channel);

@@ -1,4 +1,13 @@
-import { ChannelCredentials, type ClientMiddleware, Metadata } from "nice-grpc";
+import { isIP } from "node:net";
+import { checkServerIdentity, type PeerCertificate } from "node:tls";
+import {
+  type Channel,
+  ChannelCredentials,
+  type ChannelOptions,
+  type ClientMiddleware,
+  createChannel,
+  Metadata,
+} from "nice-grpc";
 import { SetupError } from "../errors.js";
 import { readTlsFiles } from "../tls.js";
 
@@ -21,15 +30,21 @@ export function tlsFromEnv(env: NodeJS.ProcessEnv): TlsOptions | false {
   return /^(1|true)$/i.test(env.LAPSE_TLS ?? "") || Object.values(files).some(Boolean) ? files : false;
 }
 
-export function channelCredentials(tls: TlsOptions | boolean): ChannelCredentials {
-  if (!tls) return ChannelCredentials.createInsecure();
+export function openChannel(address: string, tls: TlsOptions | boolean, options: ChannelOptions): Channel {
+  if (!tls) return createChannel(address, undefined, options);
   const { caFile, certFile, keyFile } = tls === true ? ({} as TlsOptions) : tls;
   const { ca, cert, key } = readTlsFiles({
     ca: ["LAPSE_TLS_CA", caFile],
     cert: ["LAPSE_TLS_CLIENT_CERT", certFile],
     key: ["LAPSE_TLS_CLIENT_KEY", keyFile],
   });
-  return ChannelCredentials.createSsl(ca, key, cert);
+  const host = address.replace(/:\d+$/, "").replace(/^\[|\]$/g, "");
+  if (!isIP(host)) return createChannel(address, ChannelCredentials.createSsl(ca, key, cert), options);
+
+  // grpc-js would send the address as the server's name, which Node forbids. The certificate must still name it.
+  const verify = { checkServerIdentity: (_: string, peer: PeerCertificate) => checkServerIdentity(host, peer) };
+  const named = { ...options, "grpc.ssl_target_name_override": "lapse.invalid" };
+  return createChannel(address, ChannelCredentials.createSsl(ca, key, cert, verify), named);
 }
 
 /** Adds the key and the workspace to each call that does not set its own. */

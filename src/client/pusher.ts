@@ -140,7 +140,6 @@ class Pusher implements SignalPusher {
 
 /** Its size on the wire, or why it cannot be sent. Such a signal would break the stream on every resend. */
 function measure(signal: LifecycleSignal): number | string {
-  if (Number.isNaN(Number(signal.occurredAt ?? 0))) return "occurred_at is not a valid time; pass a valid Date";
   try {
     const bytes = LifecycleSignal.encode(signal).finish().length;
     return bytes > BATCH_BYTES ? `the signal is ${bytes} bytes; a payload's limit is 1 MiB` : bytes;

@@ -7,6 +7,8 @@ export interface StreamOptions {
   signal?: AbortSignal;
   /** Told of each broken stream before it is opened again. */
   onRetry?(error: ClientError): void;
+  /** Told when it works again. */
+  onResume?(): void;
 }
 
 const BACKOFF = { firstMs: 100, maxMs: 5000 };
@@ -33,6 +35,7 @@ export class StreamScope {
   }
 
   succeeded(): void {
+    if (this.failures > 0) this.options.onResume?.();
     this.failures = 0;
     this.doubts = 0;
   }

@@ -32,7 +32,10 @@ export function readPolicy(field: string, policy: CleanupPolicy | undefined): Po
   } else if (at && ttlSecs) {
     throw invalid(`${field}.ttl_secs`, "cannot be set with at; send one of them");
   } else if (!at && !ttlSecs) {
-    throw invalid(`${field}.at`, `is missing: mode ${CleanupMode[mode]} needs a deadline; set at or ttl_secs`);
+    throw invalid(
+      `${field}.at`,
+      `is missing: mode ${CleanupMode[mode]} needs a deadline; set at, or ttl_secs of 1 or more`,
+    );
   }
   return { mode, deadline: time(`${field}.at`, at) ?? null, graceSecs, ttlSecs };
 }

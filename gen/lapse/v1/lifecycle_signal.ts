@@ -1175,6 +1175,9 @@ type DeepPartial<T> = T extends bigint ? string | number | bigint
   : Partial<T>;
 
 function toTimestamp(date: Date): Timestamp {
+  if (globalThis.Number.isNaN(date.getTime())) {
+    return { seconds: 0n, nanos: -1 };
+  }
   const seconds = BigInt(Math.trunc(date.getTime() / 1_000));
   const nanos = (date.getTime() % 1_000) * 1_000_000;
   return { seconds, nanos };

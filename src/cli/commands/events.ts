@@ -3,6 +3,7 @@ import { type Event, ListEventsResponse, WatchEventsResponse } from "../../../ge
 import { WatchRetirementsResponse } from "../../../gen/lapse/v1/subscription.js";
 import { EventType, type Retirement, RetireReason, type Watch } from "../../client/index.js";
 import { type PageOptions, printList, withPaging } from "../listing.js";
+import { noteReconnections, noteUnknownSource } from "../notes.js";
 import { type Cell, cell, printJson, printLine, printNote, word } from "../output.js";
 import { count, someOf, wordsOf } from "../parse.js";
 import { remote } from "../remote.js";
@@ -65,14 +66,14 @@ export function addEventCommands(program: Command): void {
     "lapse watch --subscriber me",
     async ({ client, options }) => {
       const request = { ...conditionsFrom(options), fromStart: options.fromStart };
-      const onRetry = ({ details }: { details: string }) => printNote(`Reconnecting: ${details}`);
+      await noteUnknownSource(client, options.source);
       if (options.events) {
-        await follow(await client.watchEvents(request, { onRetry }), options, {
+        await follow(await client.watchEvents(request, noteReconnections()), options, {
           json: (event) => WatchEventsResponse.toJSON({ events: [event], cursor: event.cursor }),
           cells: (event) => Object.values(EVENT_COLUMNS).map((read) => read(event)),
         });
       } else {
-        await follow(await client.watchRetirements(request, { onRetry }), options, {
+        await follow(await client.watchRetirements(request, noteReconnections()), options, {
           json: (item) => WatchRetirementsResponse.toJSON({ retirements: [item], cursor: item.cursor }),
           cells: retirementCells,
         });

@@ -3,6 +3,7 @@ import * as api from "../../../gen/lapse/v1/subscription.js";
 import { RetireReason, SubscriptionState } from "../../client/index.js";
 import { CommandError } from "../exit.js";
 import { type PageOptions, printList, withPaging } from "../listing.js";
+import { noteUnknownSource } from "../notes.js";
 import { pairs, printFields, word } from "../output.js";
 import { pair, someOf, wordsOf } from "../parse.js";
 import { describePolicy, POLICY_UPDATE_HELP, type PolicyFlags, policyFrom, withPolicyFlags } from "../policy-flags.js";
@@ -76,7 +77,8 @@ export function addSubscriptionCommands(program: Command): void {
         .option("--label <key=value>", "only those with this label; repeatable", pair),
     ),
     "lapse sub list --subscriber me --state retiring,retired",
-    ({ client, options }) => {
+    async ({ client, options }) => {
+      await noteUnknownSource(client, options.source);
       const { source: sourceId, subscriber: subscriberId, ref, state: states, label: labels } = options;
       const conditions = { sourceId, subscriberId, trackedResourceRef: ref, states, labels };
       return printList(options, {
@@ -130,7 +132,9 @@ export function addSubscriptionCommands(program: Command): void {
 
   remote<PolicyFlags>(
     withPolicyFlags(
-      sub.command("restore <id>").description("bring a retired subscription back, with a new policy if given"),
+      sub
+        .command("restore <id>")
+        .description("bring a retired subscription back, with a whole new policy if one is given"),
     ),
     "lapse sub restore review-373 --ttl 24h",
     async ({ client, argument: id, options, show }) => {
@@ -167,7 +171,7 @@ function printSubscription(s: api.Subscription | undefined): void {
     policy: s.cleanupPolicyName,
     state: word(SubscriptionState, s.state),
     [s.retiredAt ? "retired" : "due"]: s.retiredAt ?? s.retireAt,
-    reason: word(RetireReason, s.retireReason),
+    [s.retiredAt ? "reason" : "due to"]: word(RetireReason, s.retireReason),
     created: s.createdAt,
     etag: s.etag,
   });

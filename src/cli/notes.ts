@@ -1,0 +1,25 @@
+import { type LapseClient, Status, type StreamOptions } from "../client/index.js";
+import { quote } from "../errors.js";
+import { printNote } from "./output.js";
+
+/** Not an error: a deleted source's subscriptions and events can still be asked for. */
+export async function noteUnknownSource(client: LapseClient, id: string | undefined): Promise<void> {
+  if (!id) return;
+  await client.sources.getSource({ id }).catch(({ code }) => {
+    if (code === Status.NOT_FOUND) printNote(`There is no source ${quote(id)}; "lapse source list" shows them.`);
+  });
+}
+
+export function noteReconnections(): StreamOptions {
+  let connected = true;
+  return {
+    onRetry() {
+      if (connected) printNote("The connection broke; reconnecting.");
+      connected = false;
+    },
+    onResume() {
+      printNote("Reconnected; nothing was missed.");
+      connected = true;
+    },
+  };
+}
