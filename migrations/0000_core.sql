@@ -1,3 +1,56 @@
+CREATE TABLE "lapse"."delivered_refs" (
+	"workspace_id" text COLLATE "C" NOT NULL,
+	"subscription_id" text COLLATE "C" NOT NULL,
+	"ref" text COLLATE "C" NOT NULL,
+	"sequence" bigint NOT NULL,
+	CONSTRAINT "delivered_refs_pkey" PRIMARY KEY("workspace_id","subscription_id","ref")
+);
+--> statement-breakpoint
+CREATE TABLE "lapse"."deliveries" (
+	"workspace_id" text COLLATE "C" NOT NULL,
+	"sequence" bigint NOT NULL,
+	"tag" text COLLATE "C" NOT NULL,
+	"subscription_id" text COLLATE "C" NOT NULL,
+	"subscriber_id" text COLLATE "C" NOT NULL,
+	"target_id" text COLLATE "C" NOT NULL,
+	"status" smallint NOT NULL,
+	"attempts" integer NOT NULL,
+	"failures" integer NOT NULL,
+	"next_attempt_at" timestamp with time zone,
+	"last_error" text NOT NULL,
+	"ack_timeout_secs" bigint NOT NULL,
+	"ack_due_at" timestamp with time zone,
+	"queued_at" timestamp with time zone NOT NULL,
+	"acked_at" timestamp with time zone,
+	"restricted" boolean NOT NULL,
+	CONSTRAINT "deliveries_pkey" PRIMARY KEY("workspace_id","sequence","tag")
+);
+--> statement-breakpoint
+CREATE TABLE "lapse"."routes" (
+	"workspace_id" text COLLATE "C" NOT NULL,
+	"subscription_id" text COLLATE "C" NOT NULL,
+	"key" text COLLATE "C" NOT NULL,
+	"source_id" text COLLATE "C" NOT NULL,
+	CONSTRAINT "routes_pkey" PRIMARY KEY("workspace_id","subscription_id","key")
+);
+--> statement-breakpoint
+CREATE TABLE "lapse"."webhook_targets" (
+	"workspace_id" text COLLATE "C" NOT NULL,
+	"id" text COLLATE "C" NOT NULL,
+	"url" text NOT NULL,
+	"secret" text NOT NULL,
+	"previous_secret" text NOT NULL,
+	"rotated_at" timestamp with time zone,
+	"retirements" boolean NOT NULL,
+	"description" text NOT NULL,
+	"disabled_reason" text NOT NULL,
+	"failing_since" timestamp with time zone,
+	"due_at" timestamp with time zone,
+	"busy_until" timestamp with time zone NOT NULL,
+	"created_at" timestamp with time zone NOT NULL,
+	CONSTRAINT "webhook_targets_pkey" PRIMARY KEY("workspace_id","id")
+);
+--> statement-breakpoint
 CREATE TABLE "lapse"."events" (
 	"workspace_id" text COLLATE "C" NOT NULL,
 	"position" bigint NOT NULL,
@@ -12,6 +65,39 @@ CREATE TABLE "lapse"."events" (
 	"retire_at" timestamp with time zone,
 	"detail" jsonb,
 	CONSTRAINT "events_pkey" PRIMARY KEY("workspace_id","position")
+);
+--> statement-breakpoint
+CREATE TABLE "lapse"."saved_cursors" (
+	"workspace_id" text COLLATE "C" NOT NULL,
+	"owner" text COLLATE "C" NOT NULL,
+	"name" text COLLATE "C" NOT NULL,
+	"cursor" text NOT NULL,
+	"saved_at" timestamp with time zone NOT NULL,
+	CONSTRAINT "saved_cursors_pkey" PRIMARY KEY("workspace_id","owner","name")
+);
+--> statement-breakpoint
+CREATE TABLE "lapse"."holds" (
+	"workspace_id" text COLLATE "C" NOT NULL,
+	"subscriber_id" text COLLATE "C" NOT NULL,
+	"kind" smallint NOT NULL,
+	"name" text COLLATE "C" NOT NULL,
+	CONSTRAINT "holds_pkey" PRIMARY KEY("workspace_id","subscriber_id","kind","name")
+);
+--> statement-breakpoint
+CREATE TABLE "lapse"."subscribers" (
+	"workspace_id" text COLLATE "C" NOT NULL,
+	"id" text COLLATE "C" NOT NULL,
+	"stopped_at" timestamp with time zone,
+	"stop_cause" text DEFAULT '' NOT NULL,
+	"stops" integer DEFAULT 0 NOT NULL,
+	"heartbeat_at" timestamp with time zone,
+	"offline_after_secs" bigint DEFAULT 120 NOT NULL,
+	"sleep_until" timestamp with time zone,
+	"offline_due_at" timestamp with time zone,
+	"outage_reported" boolean DEFAULT false NOT NULL,
+	"created_at" timestamp with time zone NOT NULL,
+	"needed_at" timestamp with time zone NOT NULL,
+	CONSTRAINT "subscribers_pkey" PRIMARY KEY("workspace_id","id")
 );
 --> statement-breakpoint
 CREATE TABLE "lapse"."keys" (
@@ -38,6 +124,7 @@ CREATE TABLE "lapse"."resources" (
 	"terminal_at" timestamp with time zone,
 	"signal_id" text NOT NULL,
 	"traceparent" text NOT NULL,
+	"audience" jsonb,
 	"needed_at" timestamp with time zone NOT NULL,
 	CONSTRAINT "resources_pkey" PRIMARY KEY("workspace_id","source_id","ref")
 );
@@ -55,6 +142,10 @@ CREATE TABLE "lapse"."signals" (
 	"occurred_at" timestamp with time zone NOT NULL,
 	"received_at" timestamp with time zone NOT NULL,
 	"payload" text,
+	"audience" jsonb,
+	"origin" jsonb,
+	"forgotten" boolean NOT NULL,
+	"needed_at" timestamp with time zone NOT NULL,
 	CONSTRAINT "signals_pkey" PRIMARY KEY("workspace_id","sequence")
 );
 --> statement-breakpoint
@@ -74,6 +165,8 @@ CREATE TABLE "lapse"."live_subscriptions" (
 	"source_id" text COLLATE "C" NOT NULL,
 	"subscriber_id" text COLLATE "C" NOT NULL,
 	"tracked_ref" text COLLATE "C" NOT NULL,
+	"routed" boolean NOT NULL,
+	"stops_subscriber" boolean NOT NULL,
 	"mode" smallint NOT NULL,
 	"deadline" timestamp with time zone,
 	"grace_secs" bigint NOT NULL,
@@ -111,12 +204,20 @@ CREATE TABLE "lapse"."subscriptions" (
 	"source_id" text COLLATE "C" NOT NULL,
 	"subscriber_id" text COLLATE "C" NOT NULL,
 	"tracked_ref" text COLLATE "C" NOT NULL,
+	"routed" boolean NOT NULL,
+	"stops_subscriber" boolean NOT NULL,
 	"mode" smallint NOT NULL,
 	"deadline" timestamp with time zone,
 	"grace_secs" bigint NOT NULL,
 	"policy_name" text NOT NULL,
 	"title" text NOT NULL,
 	"labels" jsonb NOT NULL,
+	"filter" jsonb,
+	"filter_error" jsonb,
+	"once_per_resource" boolean NOT NULL,
+	"ack_timeout_secs" bigint NOT NULL,
+	"target_id" text COLLATE "C" NOT NULL,
+	"own_only" boolean NOT NULL,
 	"request_digest" text NOT NULL,
 	"created_at" timestamp with time zone NOT NULL,
 	CONSTRAINT "subscriptions_pkey" PRIMARY KEY("workspace_id","id")
@@ -130,6 +231,8 @@ CREATE TABLE "lapse"."workspace_heads" (
 	"purged_event_at" timestamp with time zone DEFAULT 'epoch' NOT NULL,
 	"signal_sequence" bigint DEFAULT 0 NOT NULL,
 	"live_count" bigint DEFAULT 0 NOT NULL,
+	"derived_listeners" bigint DEFAULT 0 NOT NULL,
+	"sleepers_until" timestamp with time zone DEFAULT 'epoch' NOT NULL,
 	"due_at" timestamp with time zone DEFAULT 'epoch' NOT NULL
 );
 --> statement-breakpoint
@@ -138,13 +241,25 @@ CREATE TABLE "lapse"."workspaces" (
 	"created_at" timestamp with time zone NOT NULL
 );
 --> statement-breakpoint
+CREATE INDEX "deliveries_unacked" ON "lapse"."deliveries" USING btree ("workspace_id","subscriber_id","target_id","sequence","tag") WHERE subscriber_id is not null and status <> 4;--> statement-breakpoint
+CREATE INDEX "deliveries_acked" ON "lapse"."deliveries" USING btree ("workspace_id","subscriber_id","sequence","tag") WHERE subscriber_id is not null and status = 4;--> statement-breakpoint
+CREATE INDEX "deliveries_by_target" ON "lapse"."deliveries" USING btree ("workspace_id","target_id","sequence","tag") WHERE target_id <> '';--> statement-breakpoint
+CREATE INDEX "deliveries_to_post" ON "lapse"."deliveries" USING btree ("workspace_id","target_id","next_attempt_at","sequence") WHERE target_id <> '' and next_attempt_at is not null;--> statement-breakpoint
+CREATE INDEX "deliveries_by_ack_due" ON "lapse"."deliveries" USING btree ("workspace_id","ack_due_at") WHERE "ack_due_at" is not null;--> statement-breakpoint
+CREATE INDEX "routes_by_key" ON "lapse"."routes" USING btree ("workspace_id","source_id","key","subscription_id") WHERE "source_id" is not null;--> statement-breakpoint
 CREATE INDEX "events_by_subscription" ON "lapse"."events" USING btree ("workspace_id","subscription_id","position") WHERE "subscription_id" is not null;--> statement-breakpoint
+CREATE UNIQUE INDEX "holds_occupancy" ON "lapse"."holds" USING btree ("workspace_id","name") WHERE kind = 3;--> statement-breakpoint
+CREATE INDEX "subscribers_by_offline_due" ON "lapse"."subscribers" USING btree ("workspace_id","offline_due_at") WHERE "offline_due_at" is not null;--> statement-breakpoint
+CREATE INDEX "subscribers_by_age" ON "lapse"."subscribers" USING btree ("workspace_id","needed_at") WHERE "needed_at" is not null;--> statement-breakpoint
 CREATE INDEX "resources_by_age" ON "lapse"."resources" USING btree ("workspace_id","needed_at") WHERE "needed_at" is not null;--> statement-breakpoint
-CREATE UNIQUE INDEX "signals_by_id" ON "lapse"."signals" USING btree ("workspace_id","source_id","id") WHERE id is not null;--> statement-breakpoint
+CREATE UNIQUE INDEX "signals_by_id" ON "lapse"."signals" USING btree ("workspace_id","source_id","id") WHERE id is not null and not forgotten;--> statement-breakpoint
+CREATE INDEX "signals_by_arrival" ON "lapse"."signals" USING btree ("workspace_id","source_id","received_at","sequence") WHERE received_at is not null and not forgotten;--> statement-breakpoint
+CREATE INDEX "signals_by_age" ON "lapse"."signals" USING btree ("workspace_id","needed_at") WHERE "needed_at" is not null;--> statement-breakpoint
 CREATE INDEX "live_subscriptions_due" ON "lapse"."live_subscriptions" USING btree ("workspace_id","retire_at","id") WHERE "retire_at" is not null;--> statement-breakpoint
 CREATE INDEX "live_subscriptions_by_ref" ON "lapse"."live_subscriptions" USING btree ("workspace_id","source_id","tracked_ref","id") WHERE "source_id" is not null;--> statement-breakpoint
 CREATE INDEX "live_subscriptions_by_subscriber" ON "lapse"."live_subscriptions" USING btree ("workspace_id","subscriber_id","id") WHERE "subscriber_id" is not null;--> statement-breakpoint
 CREATE INDEX "retired_subscriptions_by_age" ON "lapse"."retired_subscriptions" USING btree ("workspace_id","retired_at") WHERE "retired_at" is not null;--> statement-breakpoint
 CREATE INDEX "subscriptions_by_subscriber" ON "lapse"."subscriptions" USING btree ("workspace_id","subscriber_id","id") WHERE "subscriber_id" is not null;--> statement-breakpoint
 CREATE INDEX "subscriptions_by_ref" ON "lapse"."subscriptions" USING btree ("workspace_id","source_id","tracked_ref") WHERE "source_id" is not null;--> statement-breakpoint
+CREATE INDEX "subscriptions_by_target" ON "lapse"."subscriptions" USING btree ("workspace_id","target_id") WHERE target_id <> '';--> statement-breakpoint
 CREATE INDEX "subscriptions_by_label" ON "lapse"."subscriptions" USING gin ("labels" jsonb_path_ops) WHERE labels <> '{}';

@@ -82,9 +82,11 @@ export function orRefusal<T>(check: () => T): T | LapseError {
   }
 }
 
+export const withoutKeys = (text: string): string => text.replace(/(_[0-9a-f]{12}_)[0-9a-f]{16,}/g, "$1<secret>");
+
 /** Users' text inside a message: escaped, short enough for a gRPC trailer, and without a key pasted by mistake. */
 export function quote(text: string): string {
-  const safe = text.slice(0, 300).replace(/(_[0-9a-f]{12}_)[0-9a-f]{16,}/g, "$1<secret>");
+  const safe = withoutKeys(text.slice(0, 300));
   return JSON.stringify(safe.length > 100 ? `${safe.slice(0, 100)}...` : safe);
 }
 

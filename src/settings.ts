@@ -1,6 +1,7 @@
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { quote, SetupError } from "./errors.js";
+import { parseNetworks } from "./outbound/guard.js";
 import { parseDuration } from "./rules/duration.js";
 
 interface Setting<T> {
@@ -102,6 +103,20 @@ export const SETTINGS = {
     help: "how long signals are kept, and so how long a resend is recognised",
     fallback: "7d",
     ...retention,
+  },
+  unackedRetentionSecs: {
+    env: "LAPSE_UNACKED_RETENTION",
+    flag: "--unacked-retention <duration>",
+    help: "how long a delivery that is never acked is kept, at least",
+    fallback: "30d",
+    ...retention,
+  },
+  allowedNetworks: {
+    env: "LAPSE_ALLOWED_NETWORKS",
+    flag: "--allowed-networks <list>",
+    help: "private addresses that webhooks may be sent to",
+    expects: "addresses or networks with commas between, such as 127.0.0.1,10.0.0.0/8",
+    parse: parseNetworks,
   },
   adminKey: {
     env: "LAPSE_ADMIN_KEY",

@@ -4,7 +4,7 @@ import type { Settings } from "../settings.js";
 import type { Logger } from "../telemetry/logger.js";
 import { readTlsFiles, type TlsFiles } from "../tls.js";
 
-const MIN_ADMIN_KEY_LENGTH = 16;
+const MIN_KEY_LENGTH = 16;
 const HOW_TO_MAKE_ONE = "such as the output of `openssl rand -hex 32`";
 
 export function serverTls({ tlsCert, tlsKey, tlsClientCa }: Settings): TlsFiles | undefined {
@@ -19,16 +19,18 @@ export function serverTls({ tlsCert, tlsKey, tlsClientCa }: Settings): TlsFiles 
 }
 
 /** Refuses to face a network unprotected. */
-export function checkExposure({ host, adminKey, tlsCert }: Settings, keyless: boolean, log: Logger): void {
+export function checkExposure({ host, adminKey, secretKey, tlsCert }: Settings, keyless: boolean, log: Logger): void {
+  if (secretKey && secretKey.length < MIN_KEY_LENGTH)
+    log.warn(`LAPSE_SECRET_KEY is short enough to guess; use a long one, ${HOW_TO_MAKE_ONE}`);
   if (isLoopback(host)) return;
   if (keyless) {
     throw new SetupError(
       `LAPSE_HOST ${host} is not loopback, so a key is needed; set LAPSE_ADMIN_KEY, ${HOW_TO_MAKE_ONE}`,
     );
   }
-  if (adminKey && adminKey.length < MIN_ADMIN_KEY_LENGTH) {
+  if (adminKey && adminKey.length < MIN_KEY_LENGTH) {
     throw new SetupError(
-      `off loopback, LAPSE_ADMIN_KEY needs ${MIN_ADMIN_KEY_LENGTH} characters or more, ${HOW_TO_MAKE_ONE}`,
+      `off loopback, LAPSE_ADMIN_KEY needs ${MIN_KEY_LENGTH} characters or more, ${HOW_TO_MAKE_ONE}`,
     );
   }
   if (!tlsCert) log.warn("keys travel unencrypted; set LAPSE_TLS_CERT and LAPSE_TLS_KEY, unless a proxy provides TLS");

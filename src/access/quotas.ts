@@ -36,11 +36,7 @@ export class Quotas {
   openStream({ actor }: Caller): () => void {
     const open = this.streams.get(actor) ?? 0;
     if (open >= this.limits.maxStreams) {
-      throw exhausted(
-        "STREAM_LIMIT",
-        `this key has ${open} open streams, which is its limit; close one and retry`,
-        1000,
-      );
+      throw exhausted("STREAM_LIMIT", `this key is at its limit of open streams (${open}); close one and retry`, 1000);
     }
     this.streams.set(actor, open + 1);
     return () => {

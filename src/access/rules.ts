@@ -27,6 +27,31 @@ export const ACCESS: Readonly<Record<string, readonly Role[]>> = {
 
   "EventService/ListEvents": READ_OWN,
   "EventService/WatchEvents": READ_OWN,
+  "EventService/SaveCursor": CHANGE_OWN,
+  "EventService/GetCursor": READ_OWN,
+  "EventService/DeleteCursor": CHANGE_OWN,
+
+  "InboxService/ListDeliveries": READ_OWN,
+  "InboxService/StreamDeliveries": CHANGE_OWN,
+  "InboxService/AckDeliveries": CHANGE_OWN,
+  "InboxService/NackDeliveries": CHANGE_OWN,
+  "InboxService/ReplaySignals": CHANGE_OWN,
+
+  "SubscriberService/GetSubscriber": READ_OWN,
+  "SubscriberService/ListSubscribers": READ_OWN,
+  "SubscriberService/StopSubscriber": CHANGE_OWN,
+  "SubscriberService/StartSubscriber": CHANGE_OWN,
+  "SubscriberService/Heartbeat": CHANGE_OWN,
+  "SubscriberService/AcquireHold": CHANGE_OWN,
+  "SubscriberService/ReleaseHold": CHANGE_OWN,
+
+  // Reading too, since a URL can hold a token.
+  "WebhookService/CreateWebhookTarget": MANAGE,
+  "WebhookService/GetWebhookTarget": MANAGE,
+  "WebhookService/ListWebhookTargets": MANAGE,
+  "WebhookService/UpdateWebhookTarget": MANAGE,
+  "WebhookService/DeleteWebhookTarget": MANAGE,
+  "WebhookService/RedeliverWebhooks": MANAGE,
 
   "LifecycleSignalService/PushSignals": PUSH,
   "LifecycleSignalService/PublishSignals": PUSH,

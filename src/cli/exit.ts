@@ -1,6 +1,6 @@
 import { CommanderError } from "commander";
 import { ClientError, Status } from "nice-grpc";
-import { SetupError } from "../errors.js";
+import { SetupError, withoutKeys } from "../errors.js";
 import { printable } from "./output.js";
 
 export const EXIT = { failed: 1, badInput: 2, notFound: 3, conflict: 4, unavailable: 5, denied: 6 } as const;
@@ -41,4 +41,16 @@ export function report(error: unknown): number {
     return say(`${error.details} (${Status[error.code]})`, EXIT_BY_STATUS[error.code] ?? EXIT.failed);
   }
   throw error;
+}
+
+/** Commander's complaint as one line, without the value of anything that may be a secret. */
+export function usageError(text: string): string {
+  if (/unknown option '--(admin-)?key\b/.test(text))
+    return "there is no such flag, since others can see a command line; set LAPSE_KEY (or for serve, LAPSE_ADMIN_KEY)";
+  const line = text
+    .replace(/^error: /, "")
+    .replace(/(unknown option '[^=']*)=.*'/s, "$1'")
+    .trim()
+    .replaceAll("\n", " ");
+  return printable(withoutKeys(line));
 }

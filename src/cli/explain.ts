@@ -5,13 +5,26 @@ import { CommandError, EXIT } from "./exit.js";
 /** Lapse's own errors carry details; an UNAVAILABLE without them never got an answer. */
 export function explainUnreachable(error: unknown, address: string): unknown {
   if (!(error instanceof ClientError) || error.code !== Status.UNAVAILABLE || "extra" in error) return error;
-  // grpc-js gives the cause only as text.
-  const cause = /Last error: (?:Error: )?(.*?)\.? *(?:Resolution note|$)/s.exec(error.details)?.[1] ?? error.details;
-  const advice = cause.includes("ECONNREFUSED")
-    ? 'start one with "lapse serve", or set LAPSE_ADDR to its gRPC port'
-    : "check that LAPSE_ADDR is its gRPC port, and that the --tls flags match the server";
-  return new CommandError(`no Lapse answers at ${address} (${cause.trim()}); ${advice}`, EXIT.unavailable);
+  const advice = ADVICE.find(([cause]) => cause.test(error.details))?.[1] ?? error.details;
+  return new CommandError(`no Lapse answers at ${address}: ${advice}`, EXIT.unavailable);
 }
+
+// grpc-js gives the cause only as text.
+const ADVICE: [RegExp, string][] = [
+  [/ECONNREFUSED/, 'start one with "lapse serve", or set LAPSE_ADDR to its gRPC port'],
+  [/resolution failed|ENOTFOUND/i, "the name does not resolve; check LAPSE_ADDR"],
+  [/wrong version number|packet length too long/, "it does not use TLS; drop the --tls flags and LAPSE_TLS variables"],
+  [/certificate required/, "it wants a client certificate; give --tls-client-cert and --tls-client-key"],
+  [
+    /self.signed|unable to (verify|get local issuer)/,
+    "its certificate is not trusted; name its authority with --tls-ca",
+  ],
+  [/does not match certificate/, "its certificate is for another name; use that name in LAPSE_ADDR"],
+  [
+    /ECONNRESET|EPIPE|Failed to connect|Protocol error|dropped/,
+    "it closed the connection; check that this is the gRPC port, whether it needs --tls, and the client certificate",
+  ],
+];
 
 const FLAG_OF_FIELD: Record<string, string> = {
   tracked_resource_ref: "--ref",
@@ -23,6 +36,8 @@ const FLAG_OF_FIELD: Record<string, string> = {
   source_ids: "--source",
   expires_at: "--expires-at",
   occurred_at: "--occurred-at",
+  webhook_target_id: "--webhook",
+  subscription_id: "--sub",
   from_start: "--from-start",
 };
 

@@ -1,16 +1,19 @@
 import { Command } from "commander";
 import { version } from "../package-files.js";
+import { addCursorCommands } from "./commands/cursor.js";
 import { addEventCommands } from "./commands/events.js";
 import { addGcCommand } from "./commands/gc.js";
+import { addInboxCommands } from "./commands/inbox.js";
 import { addKeyCommands } from "./commands/key.js";
 import { addPolicyCommands } from "./commands/policy.js";
 import { addServerCommands } from "./commands/serve.js";
 import { addSignalCommands } from "./commands/signal.js";
 import { addSourceCommands } from "./commands/source.js";
 import { addSubscriptionCommands } from "./commands/sub.js";
+import { addSubscriberCommands } from "./commands/subscriber.js";
+import { addWebhookCommands } from "./commands/webhook.js";
 import { addWorkspaceCommands } from "./commands/workspace.js";
-import { report } from "./exit.js";
-import { printable } from "./output.js";
+import { report, usageError } from "./exit.js";
 
 // A reader that has had enough, such as `head`, is no fault.
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {
@@ -22,17 +25,7 @@ const program = new Command("lapse")
   .description("Event subscriptions as leases: they retire when their resource ends or their deadline passes.")
   .version(version)
   .exitOverride()
-  .configureOutput({
-    outputError: (text, write) =>
-      write(
-        `lapse: ${printable(
-          text
-            .replace(/^error: /, "")
-            .trim()
-            .replaceAll("\n", " "),
-        )}\n`,
-      ),
-  });
+  .configureOutput({ outputError: (text, write) => write(`lapse: ${usageError(text)}\n`) });
 
 addServerCommands(program);
 addSourceCommands(program);
@@ -40,6 +33,10 @@ addSubscriptionCommands(program);
 addPolicyCommands(program);
 addSignalCommands(program);
 addEventCommands(program);
+addInboxCommands(program);
+addSubscriberCommands(program);
+addWebhookCommands(program);
+addCursorCommands(program);
 addGcCommand(program);
 addWorkspaceCommands(program);
 addKeyCommands(program);

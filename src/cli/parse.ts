@@ -47,6 +47,9 @@ export function pair(text: string, earlier: Record<string, string> = {}): Record
 /** Collects the values of a repeated or comma-separated flag. */
 export const words = (text: string, earlier: string[] = []): string[] => [...earlier, ...text.split(",")];
 
+/** Collects a repeated flag whose values may hold commas. */
+export const repeated = (text: string, earlier: string[] = []): string[] => [...earlier, text];
+
 export function jsonObject(text: string): Record<string, unknown> {
   let value: unknown;
   try {

@@ -11,6 +11,7 @@ export interface Invocation<Options> {
   client: LapseClient;
   /** The first positional argument, if the command has one. */
   argument: string;
+  allArguments: string[];
   options: Options & { json?: boolean };
   /** Prints a response as proto JSON if `--json` was given, and otherwise for people. */
   show<Response>(type: { toJSON(response: Response): unknown }, response: Response, forPeople: () => void): void;
@@ -52,6 +53,7 @@ export function remote<Options = object>(
         await action({
           client,
           argument: command.args[0] ?? "",
+          allArguments: command.args,
           options,
           show: (type, response, forPeople) => (options.json ? printJson(type.toJSON(response)) : forPeople()),
         });

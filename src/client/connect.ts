@@ -3,20 +3,24 @@ import { errorDetailsClientMiddleware } from "nice-grpc-error-details";
 import { type CleanupPolicyServiceClient, CleanupPolicyServiceDefinition } from "../../gen/lapse/v1/cleanup_policy.js";
 import type { Event, EventServiceClient, WatchEventsRequest } from "../../gen/lapse/v1/event.js";
 import { EventServiceDefinition } from "../../gen/lapse/v1/event.js";
+import { type InboxServiceClient, InboxServiceDefinition } from "../../gen/lapse/v1/inbox.js";
 import { type KeyServiceClient, KeyServiceDefinition } from "../../gen/lapse/v1/key.js";
 import type { LifecycleSignalServiceClient } from "../../gen/lapse/v1/lifecycle_signal.js";
 import { LifecycleSignalServiceDefinition } from "../../gen/lapse/v1/lifecycle_signal.js";
 import { type SourceServiceClient, SourceServiceDefinition } from "../../gen/lapse/v1/source.js";
+import { type SubscriberServiceClient, SubscriberServiceDefinition } from "../../gen/lapse/v1/subscriber.js";
 import type {
   Retirement,
   SubscriptionServiceClient,
   WatchRetirementsRequest,
 } from "../../gen/lapse/v1/subscription.js";
 import { SubscriptionServiceDefinition } from "../../gen/lapse/v1/subscription.js";
+import { type WebhookServiceClient, WebhookServiceDefinition } from "../../gen/lapse/v1/webhook.js";
 import { type WorkspaceServiceClient, WorkspaceServiceDefinition } from "../../gen/lapse/v1/workspace.js";
 import { identityMiddleware, openChannel, type TlsOptions, tlsFromEnv } from "./credentials.js";
 import { encodingErrorsMiddleware } from "./encoding-errors.js";
 import { createPusher, type SignalPusher } from "./pusher.js";
+import { type HandlerOptions, type RunningHandler, startHandler } from "./retirement-handler.js";
 import { type StreamOptions, StreamScopes } from "./retry.js";
 import { startWatch, type Watch } from "./watch.js";
 
@@ -39,11 +43,23 @@ export interface LapseClient {
   readonly policies: CleanupPolicyServiceClient;
   readonly sources: SourceServiceClient;
   readonly events: EventServiceClient;
+  readonly inbox: InboxServiceClient;
+  readonly subscribers: SubscriberServiceClient;
+  readonly webhooks: WebhookServiceClient;
   readonly workspaces: WorkspaceServiceClient;
   readonly keys: KeyServiceClient;
   /** Resolves once the watch has its starting point, so that nothing after that is missed. */
   watchRetirements(request?: Partial<WatchRetirementsRequest>, options?: StreamOptions): Promise<Watch<Retirement>>;
   watchEvents(request?: Partial<WatchEventsRequest>, options?: StreamOptions): Promise<Watch<Event>>;
+  /**
+   * Calls `handler` at least once for each retirement, from the cursor saved on the server under `name`.
+   * A call that fails is retried, and holds up neither other retirements nor other handlers.
+   */
+  handleRetirements(
+    name: string,
+    handler: (retirement: Retirement) => unknown,
+    options?: HandlerOptions,
+  ): Promise<RunningHandler>;
   signalPusher(sourceId: string, options?: StreamOptions): SignalPusher;
   /** Ends every watch and pusher. Close a pusher first to wait for its answers. */
   close(): void;
@@ -76,6 +92,12 @@ export function connect({
   const signals: LifecycleSignalServiceClient = factory.create(LifecycleSignalServiceDefinition, channel);
   const events: EventServiceClient = factory.create(EventServiceDefinition, channel);
   const scopes = new StreamScopes();
+  const watchRetirements: LapseClient["watchRetirements"] = (request, options) =>
+    startWatch(
+      scopes.open(options),
+      (from, signal) => subscriptions.watchRetirements({ ...request, ...from }, { signal }),
+      (response) => response.retirements,
+    );
 
   return {
     subscriptions,
@@ -85,12 +107,20 @@ export function connect({
     sources: factory.create(SourceServiceDefinition, channel),
     workspaces: factory.create(WorkspaceServiceDefinition, channel),
     keys: factory.create(KeyServiceDefinition, channel),
-    watchRetirements: (request, options) =>
-      startWatch(
-        scopes.open(options),
-        (from, signal) => subscriptions.watchRetirements({ ...request, ...from }, { signal }),
-        (response) => response.retirements,
-      ),
+    inbox: factory.create(InboxServiceDefinition, channel),
+    subscribers: factory.create(SubscriberServiceDefinition, channel),
+    webhooks: factory.create(WebhookServiceDefinition, channel),
+    watchRetirements,
+    handleRetirements(name, handler, options = {}) {
+      const { sourceId, subscriberId } = options;
+      return startHandler(
+        events,
+        (start) => watchRetirements({ sourceId, subscriberId, ...start }),
+        name,
+        handler,
+        options,
+      );
+    },
     watchEvents: (request, options) =>
       startWatch(
         scopes.open(options),

@@ -2,14 +2,23 @@ export { ClientError, Status } from "nice-grpc";
 export type { CleanupPolicy, NamedCleanupPolicy, PlannedRetirement } from "../../gen/lapse/v1/cleanup_policy.js";
 export { CleanupMode, RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
 export { type Event, EventType } from "../../gen/lapse/v1/event.js";
+export { type Delivery, DeliveryStatus } from "../../gen/lapse/v1/inbox.js";
 export { type Key, Role } from "../../gen/lapse/v1/key.js";
 export type { LifecycleSignal, Resource, SignalResult } from "../../gen/lapse/v1/lifecycle_signal.js";
 export { SignalOutcome } from "../../gen/lapse/v1/lifecycle_signal.js";
 export type { Source } from "../../gen/lapse/v1/source.js";
+export {
+  HoldKind,
+  type Subscriber,
+  SubscriberStatus,
+  type SubscriberTransition,
+} from "../../gen/lapse/v1/subscriber.js";
 export { type Retirement, type Subscription, SubscriptionState } from "../../gen/lapse/v1/subscription.js";
+export type { WebhookTarget } from "../../gen/lapse/v1/webhook.js";
 export type { Workspace } from "../../gen/lapse/v1/workspace.js";
 export { type ConnectOptions, connect, type LapseClient } from "./connect.js";
 export type { TlsOptions } from "./credentials.js";
 export type { SignalPusher } from "./pusher.js";
+export type { HandlerOptions, RunningHandler } from "./retirement-handler.js";
 export type { StreamOptions } from "./retry.js";
 export type { Watch } from "./watch.js";

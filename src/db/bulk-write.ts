@@ -8,7 +8,7 @@ export interface BulkWrite<Row> {
   toParams(rows: Row[]): Params;
   /** Of queued rows with the same key, only the last is written. */
   keyOf?(row: Row): string;
-  /** Is sent after the others, because it removes what they may have just written. */
+  /** Is sent after the others, because it changes or removes what they may have just written. */
   last?: boolean;
 }
 
@@ -42,6 +42,14 @@ export function bulkInsert<T extends PgTable>(
       Object.fromEntries(encoders.map(([field, encode]) => [field, encode(rows.map((row) => (row as Params)[field]))])),
   };
 }
+
+/** A statement over a set of texts, which it gets as the parameter `keys`. */
+export const bulkKeyed = (name: string, source: SQL): BulkWrite<string> => ({
+  statement: statement(name, source),
+  toParams: (keys) => ({ keys }),
+  keyOf: (key) => key,
+  last: true,
+});
 
 const names = (columns: PgColumn[], prefix = ""): SQL =>
   sql.raw(columns.map((column) => `${prefix}"${column.name}"`).join(", "));

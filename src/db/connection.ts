@@ -1,18 +1,13 @@
-import { drizzle, type NodePgDatabase } from "drizzle-orm/node-postgres";
 import pg from "pg";
 import { type LapseError, unavailable } from "../errors.js";
 import type { Params, Statement } from "./statement.js";
 
 /** Somewhere to run queries: the pool, or one transaction. */
 export interface Connection {
-  /** For queries whose shape varies, or that are rare. */
-  readonly orm: NodePgDatabase;
   run<Row>(statement: Statement<Row>, params?: Params): Promise<Row[]>;
 }
 
 export type Send = (config: pg.QueryConfig & { rowMode?: "array" }, values?: unknown[]) => Promise<pg.QueryResult>;
-
-export const ormOver = (send: Send): NodePgDatabase => drizzle({ client: { query: send } as unknown as pg.Client });
 
 export async function runStatement<Row>(
   send: Send,

@@ -3,7 +3,6 @@ import {
   type Connection,
   clientConfig,
   databaseUnavailable,
-  ormOver,
   runStatement,
   type Send,
   translateError,
@@ -33,7 +32,6 @@ export class Database implements Connection {
   private reachable = true;
 
   private readonly send: Send = (config, values) => this.withClient((send) => send(config, values));
-  readonly orm = ormOver(this.send);
 
   constructor(connectionString: string, poolSize: number) {
     this.pool = new pg.Pool({

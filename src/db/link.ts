@@ -12,8 +12,8 @@ const HINT_EVERY_MS = 10;
 // A NOTIFY payload must stay under 8,000 bytes.
 const HINTS_PER_NOTIFY = 50;
 
-/** What another replica should look at in a workspace. */
-export type Topic = "events" | "due" | "keys";
+/** What another replica should look at. A hint names a workspace, or for "inbox" a bell. */
+export type Topic = "events" | "due" | "keys" | "inbox";
 
 interface LinkEvents {
   hint: [topic: Topic, workspaceId: string];

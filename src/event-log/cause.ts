@@ -1,5 +1,6 @@
 import { RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
 import { EventType } from "../../gen/lapse/v1/event.js";
+import { SubscriberStatus, type SubscriberTransition } from "../../gen/lapse/v1/subscriber.js";
 import { formatDuration } from "../rules/duration.js";
 import type { LogEvent } from "./event.js";
 
@@ -17,6 +18,11 @@ export function describeCause(event: LogEvent): string {
       return `${resource(event, "ended")}; ${outlook(event)}`;
     case EventType.RETIREMENT_CALLED_OFF:
       return `${event.detail ? resource(event, "is live again") : "an update ended the grace period"}; ${outlook(event)}`;
+    case EventType.SUBSCRIBER_STOPPED:
+    case EventType.SUBSCRIBER_STARTED:
+      return describeTransition(event.subscriberId, event.detail?.transition as SubscriberTransition);
+    case EventType.WEBHOOK_DISABLED:
+      return `webhook target ${event.detail?.webhook?.targetId} was disabled: ${event.detail?.webhook?.reason}`;
     default:
       return whyRetired(event);
   }
@@ -38,4 +44,16 @@ function outlook({ retireAt, reason }: LogEvent): string {
 function resource({ trackedRef, detail }: LogEvent, what: string): string {
   const words = [detail?.state, detail?.result].filter(Boolean).join(", ");
   return `${trackedRef} ${what}${words ? ` (${words})` : ""}`;
+}
+
+function describeTransition(subscriberId: string, transition: SubscriberTransition): string {
+  const { previousStatus, nextStatus, cause, abortRun, cancelTasks, releaseOccupancies } = transition;
+  const [from, to] = [previousStatus, nextStatus].map((status) => SubscriberStatus[status].toLowerCase());
+  const orders = Object.entries({
+    "abort run": abortRun,
+    cancel: cancelTasks.join(", "),
+    release: releaseOccupancies.join(", "),
+  });
+  const toDo = orders.flatMap(([verb, what]) => (what ? `; ${verb} ${what}` : []));
+  return `${subscriberId} went from ${from} to ${to}: ${cause}${toDo.join("")}`;
 }

@@ -1,6 +1,8 @@
 import { RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
 import { type Event, EventType } from "../../gen/lapse/v1/event.js";
 import type { Retirement } from "../../gen/lapse/v1/subscription.js";
+import { maySee } from "../access/scope.js";
+import type { Caller } from "../core.js";
 import type { events } from "../db/schema/index.js";
 import type { RowOf } from "../db/statement.js";
 import { describeCause } from "./cause.js";
@@ -27,7 +29,17 @@ export const matches = ({ subscriptionId, sourceId, subscriberId, types }: Event
 /** An upper bound on its size as a message: UTF-8 needs up to 3 bytes a character, and the cause repeats some. */
 export function eventBytes({ subscriptionId, subscriberId, trackedRef, detail }: LogEvent): number {
   const repeated = trackedRef.length + (detail?.state?.length ?? 0) + (detail?.result?.length ?? 0);
-  return 600 + 3 * (subscriptionId.length + subscriberId.length + (detail?.signalId?.length ?? 0) + 2 * repeated);
+  const transition = detail?.transition ? 2 * JSON.stringify(detail.transition).length : 0;
+  return (
+    3 * transition +
+    600 +
+    3 * (subscriptionId.length + subscriberId.length + (detail?.signalId?.length ?? 0) + 2 * repeated)
+  );
+}
+
+/** Without what it says of a signal, if the caller is not in that signal's audience. */
+export function visibleTo(caller: Caller, event: LogEvent): LogEvent {
+  return maySee(caller, event.detail?.audience) ? event : { ...event, detail: { graceSecs: event.detail?.graceSecs } };
 }
 
 export function toEvent(event: LogEvent, cursors: Cursors): Event {
@@ -49,6 +61,8 @@ export function toEvent(event: LogEvent, cursors: Cursors): Event {
     result: detail?.result ?? "",
     traceId: detail?.traceparent?.split("-")[1] ?? "",
     changedFields: detail?.changedFields ?? [],
+    transition: detail?.transition,
+    webhookTargetId: detail?.webhook?.targetId ?? "",
   };
 }
 

@@ -2,7 +2,7 @@ import type { ListEventsRequest, ListEventsResponse } from "../../gen/lapse/v1/e
 import type { Caller, Core } from "../core.js";
 import { badPageToken, Page, takeBytes } from "../input/paging.js";
 import { Cursors, type LogPoint, pointOf } from "./cursor.js";
-import { eventBytes, toEvent } from "./event.js";
+import { eventBytes, toEvent, visibleTo } from "./event.js";
 import { readFilter } from "./filter.js";
 import { readLog, readLogBounds } from "./read.js";
 
@@ -28,7 +28,7 @@ export async function listEvents(
   const last = events.length < read.events.length ? events.at(-1) : undefined;
   const watchCursor = cursors.encode(last ? pointOf(last) : read.end);
   return {
-    events: events.map((event) => toEvent(event, cursors)),
+    events: events.map((event) => toEvent(visibleTo(caller, event), cursors)),
     nextPageToken: last || !read.caughtUp ? page.token([watchCursor]) : "",
     watchCursor,
   };

@@ -5,7 +5,16 @@ import { invalid, unavailable } from "../errors.js";
 import { takeBytes } from "../input/paging.js";
 import { LIMITS } from "../rules/limits.js";
 import { Cursors, type LogPoint, pointOf } from "./cursor.js";
-import { type EventFilter, eventBytes, type LogEvent, matches, RETIREMENTS, toEvent, toRetirement } from "./event.js";
+import {
+  type EventFilter,
+  eventBytes,
+  type LogEvent,
+  matches,
+  RETIREMENTS,
+  toEvent,
+  toRetirement,
+  visibleTo,
+} from "./event.js";
 import { readFilter } from "./filter.js";
 import { readLog, readLogBounds } from "./read.js";
 import type { Tail } from "./tail.js";
@@ -53,7 +62,7 @@ async function* watchLog(core: Core, caller: Caller, request: WatchEventsRequest
     let heartbeatAt = 0;
     for (;;) {
       if (events.length > 0 || performance.now() >= heartbeatAt) {
-        yield { events, end: point, cursors };
+        yield { events: events.map((event) => visibleTo(caller, event)), end: point, cursors };
         heartbeatAt = performance.now() + HEARTBEAT_MS;
         events = [];
       }

@@ -1,10 +1,11 @@
 import type * as api from "../../gen/lapse/v1/cleanup_policy.js";
 import type { Caller, Core } from "../core.js";
+import { readNow } from "../db/clock.js";
 import { time } from "../input/fields.js";
 import { badPageToken, Page } from "../input/paging.js";
 import { addSeconds } from "../rules/plan.js";
 import { PURGE_SUBSCRIPTIONS } from "./purge.js";
-import { selectNow, selectPlanned } from "./queries.js";
+import { selectPlanned } from "./queries.js";
 import { retireDue } from "./retire-due.js";
 
 const PREVIEW_SECS = 24 * 3600;
@@ -55,11 +56,6 @@ export async function runCleanup(
     total.retired += counts.get(retireDue.name) ?? 0;
     total.purged += counts.get(PURGE_SUBSCRIPTIONS) ?? 0;
   }
-}
-
-async function readNow(db: Core["db"]): Promise<Date> {
-  const [clock] = await db.run(selectNow);
-  return (clock as { now: Date }).now;
 }
 
 function timeInToken(ms: string): Date {

@@ -1,6 +1,12 @@
 import { type SQL, sql } from "drizzle-orm";
 import type { PgColumn, PgTable } from "drizzle-orm/pg-core";
-import { events, resources, retiredSubscriptions as retired, signals, subscriptions } from "../db/schema/index.js";
+import {
+  deliveredRefs,
+  events,
+  resources,
+  retiredSubscriptions as retired,
+  subscriptions,
+} from "../db/schema/index.js";
 import { param, statement } from "../db/statement.js";
 
 const SET_SIZE = sql.raw("2000");
@@ -19,6 +25,7 @@ export const purgeSubscriptions = statement<Counted>(
     old as (select id from ${retired} where ${inWorkspace} and retired_at <= ${cutoff}
       order by retired_at limit ${SET_SIZE}),
     records as (delete from ${subscriptions} where ${inWorkspace} and id = any(array(select id from old))),
+    guards as (delete from ${deliveredRefs} where ${inWorkspace} and subscription_id = any(array(select id from old))),
     standings as (delete from ${retired} where ${inWorkspace} and id = any(array(select id from old)))
     select count(*) from old`,
   ["count"],
@@ -43,21 +50,14 @@ export const keepResources = statement(
 
 export const purgeResources = statement("purge_resources", sql`delete from ${resources} where ${namedResources}`);
 
-/** Deletes from the start of a numbered table up to its first row that is too young, so it never gets a hole. */
-function purgePrefix(name: string, table: PgTable, number: PgColumn, time: PgColumn) {
-  return statement<Counted & { through: number; time: Date }>(
-    name,
-    sql`with
-      front as (select ${number} as number, ${time} as time from ${table} where ${inWorkspace}
-        order by ${number} limit ${SET_SIZE}),
-      old as (select * from front where number < all(select number from front where time > ${cutoff} order by 1 limit 1)),
-      gone as (delete from ${table} where ${inWorkspace}
-        and ${number} between (select min(number) from old) and (select max(number) from old))
-      select count(*) over (), number, time from old order by number desc limit 1`,
-    ["count", "through", "time"],
-  );
-}
-
-export const purgeEvents = purgePrefix("purge_events", events, events.position, events.occurredAt);
-
-export const purgeSignals = purgePrefix("purge_signals", signals, signals.sequence, signals.receivedAt);
+/** Deletes from the start of the log up to its first event that is too young, so it never gets a hole. */
+export const purgeEvents = statement<Counted & { through: number; time: Date }>(
+  "purge_events",
+  sql`with
+    front as (select position, occurred_at from ${events} where ${inWorkspace} order by position limit ${SET_SIZE}),
+    old as (select * from front where position < all(select position from front where occurred_at > ${cutoff} order by 1 limit 1)),
+    gone as (delete from ${events} where ${inWorkspace}
+      and position between (select min(position) from old) and (select max(position) from old))
+    select count(*) over (), position, occurred_at from old order by position desc limit 1`,
+  ["count", "through", "time"],
+);

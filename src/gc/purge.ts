@@ -1,6 +1,8 @@
-import { events, resources, retiredSubscriptions as retired, signals } from "../db/schema/index.js";
+import { events, resources, retiredSubscriptions as retired, signals, subscribers } from "../db/schema/index.js";
 import type { Statement } from "../db/statement.js";
+import { purgeSignals } from "../delivery/purge.js";
 import type { Settings } from "../settings.js";
+import { purgeSubscribers } from "../subscribers/queries.js";
 import type { Transaction } from "../writes/transaction.js";
 import type { Pass } from "./pass.js";
 import * as queries from "./purge-queries.js";
@@ -27,9 +29,15 @@ export function purgePasses(settings: Settings): Pass[] {
     },
     {
       name: "purge_signals",
-      earliest: firstTime(signals, signals.receivedAt, signals.sequence),
+      earliest: firstTime(signals, signals.neededAt),
       ...keepFor(signalRetentionSecs),
-      run: counting(queries.purgeSignals),
+      run: (tx, cutoff) => purgeSignals(tx, cutoff, settings.unackedRetentionSecs),
+    },
+    {
+      name: "purge_subscribers",
+      earliest: firstTime(subscribers, subscribers.neededAt),
+      ...keepFor(retiredRetentionSecs),
+      run: counting(purgeSubscribers),
     },
     {
       name: "purge_events",

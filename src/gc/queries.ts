@@ -47,5 +47,3 @@ export const selectPlanned = query(
     .orderBy(live.retireAt, live.id)
     .limit(param("limit")),
 );
-
-export const selectNow = statement<{ now: Date }>("select_now", sql`select ${databaseNow}`, ["now"]);

@@ -19,6 +19,8 @@ const selectDue = query(
       sourceId: live.sourceId,
       subscriberId: live.subscriberId,
       trackedRef: live.trackedRef,
+      routed: live.routed,
+      stopsSubscriber: live.stopsSubscriber,
       graceSecs: live.graceSecs,
       retireAt: live.retireAt,
       reason: live.reason,

@@ -1,24 +1,37 @@
 import { CleanupPolicyServiceDefinition } from "../../gen/lapse/v1/cleanup_policy.js";
 import { EventServiceDefinition } from "../../gen/lapse/v1/event.js";
+import { InboxServiceDefinition } from "../../gen/lapse/v1/inbox.js";
 import { KeyServiceDefinition } from "../../gen/lapse/v1/key.js";
 import { LifecycleSignalServiceDefinition } from "../../gen/lapse/v1/lifecycle_signal.js";
 import { SourceServiceDefinition } from "../../gen/lapse/v1/source.js";
+import { SubscriberServiceDefinition } from "../../gen/lapse/v1/subscriber.js";
 import { SubscriptionServiceDefinition } from "../../gen/lapse/v1/subscription.js";
+import { WebhookServiceDefinition } from "../../gen/lapse/v1/webhook.js";
 import { WorkspaceServiceDefinition } from "../../gen/lapse/v1/workspace.js";
 import { listEvents } from "../event-log/list.js";
+import * as savedCursors from "../event-log/saved-cursors.js";
 import { watchEvents, watchRetirements } from "../event-log/watch.js";
 import { previewCleanup, runCleanup } from "../gc/cleanup.js";
+import { ackDeliveries, nackDeliveries } from "../inbox/ack.js";
+import { listDeliveries } from "../inbox/list.js";
+import { replaySignals } from "../inbox/replay.js";
+import { streamDeliveries } from "../inbox/stream.js";
 import * as keys from "../keys/keys.js";
 import * as policies from "../policies/named-policies.js";
 import { publishSignals, pushSignals } from "../signals/publish.js";
 import { getResource } from "../signals/resources.js";
 import * as sources from "../sources/sources.js";
+import { heartbeat } from "../subscribers/heartbeat.js";
+import { acquireHold, releaseHold } from "../subscribers/holds.js";
+import * as subscribers from "../subscribers/subscribers.js";
 import { batchCreateSubscriptions, createSubscription } from "../subscriptions/create.js";
 import { deleteSubscription } from "../subscriptions/delete.js";
 import { getSubscription } from "../subscriptions/get.js";
 import { listSubscriptions } from "../subscriptions/list.js";
 import { restoreSubscription } from "../subscriptions/restore.js";
 import { updateSubscription } from "../subscriptions/update.js";
+import { redeliverWebhooks } from "../webhooks/redeliver.js";
+import * as targets from "../webhooks/targets.js";
 import * as workspaces from "../workspaces/workspaces.js";
 import { service } from "./bind.js";
 import { decodeSignalRequest } from "./decode.js";
@@ -51,7 +64,10 @@ export const SERVICES = [
   ),
   service(CleanupPolicyServiceDefinition, { ...policies, previewCleanup, runCleanup }),
   service(SourceServiceDefinition, sources),
-  service(EventServiceDefinition, { listEvents, watchEvents }),
+  service(EventServiceDefinition, { listEvents, watchEvents, ...savedCursors }),
+  service(InboxServiceDefinition, { listDeliveries, streamDeliveries, ackDeliveries, nackDeliveries, replaySignals }),
+  service(SubscriberServiceDefinition, { ...subscribers, heartbeat, acquireHold, releaseHold }),
+  service(WebhookServiceDefinition, { ...targets, redeliverWebhooks }),
   service(WorkspaceServiceDefinition, workspaces),
   service(KeyServiceDefinition, keys),
 ];

@@ -45,6 +45,11 @@ export function atMost<T>(field: string, items: T[], max: number = LIMITS.itemsP
   return items;
 }
 
+export function upTo(field: string, value: number, max: number): number {
+  if (value > max) throw overLimit(field, `is ${value}; the limit is ${max}`);
+  return value;
+}
+
 export function textMap(field: string, map: Record<string, string>, maxValueBytes: number): Record<string, string> {
   for (const [key, value] of atMost(field, Object.entries(map), LIMITS.mapEntries)) {
     if (key === "") throw invalid(field, "has an empty key; name it");

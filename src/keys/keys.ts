@@ -78,7 +78,7 @@ function change(
   requiredText("id", id);
   return writer.write(caller.workspaceId, async (tx) => {
     const [key] = await tx.run(selectKey, { id });
-    if (!key) throw notFound("key", id, "list the workspace's keys to find its id");
+    if (!key) throw notFound("key", id, `check the id, and that ${quote(tx.workspaceId)} is its workspace`);
     const changed = edit(key, tx.now);
     tx.queue(saveKeys, changed);
     return changed;

@@ -1,13 +1,13 @@
 import { sql } from "drizzle-orm";
 import type { PgColumn } from "drizzle-orm/pg-core";
 import type { Connection } from "../db/connection.js";
-import { sources } from "../db/schema/index.js";
+import { sources, webhookTargets } from "../db/schema/index.js";
 import { statement } from "../db/statement.js";
 import { SetupError } from "../errors.js";
 import type { Vault } from "./vault.js";
 
 /** Every column that holds what the vault seals. Each one's table has an `id`. */
-const SEALED_COLUMNS: PgColumn[] = [sources.webhookSecret];
+const SEALED_COLUMNS: PgColumn[] = [sources.webhookSecret, webhookTargets.secret, webhookTargets.previousSecret];
 
 /** Brings every stored secret under the current key, and counts those that were not. */
 export async function resealSecrets(db: Connection, vault: Vault): Promise<number> {
@@ -23,7 +23,7 @@ export async function resealSecrets(db: Connection, vault: Vault): Promise<numbe
       for (const { workspaceId, id, stored } of rows) {
         if (!vault.canOpen(stored)) {
           throw new SetupError(
-            "stored secrets are encrypted with another key; set it as LAPSE_SECRET_KEY, or as LAPSE_PREVIOUS_SECRET_KEY to change it",
+            "stored secrets are encrypted with a key that this server lacks; set it as LAPSE_SECRET_KEY, or as LAPSE_PREVIOUS_SECRET_KEY to change it",
           );
         }
         const sealed = vault.seal(workspaceId, vault.open(workspaceId, stored));

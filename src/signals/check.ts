@@ -1,6 +1,6 @@
 import type { LifecycleSignal } from "../../gen/lapse/v1/lifecycle_signal.js";
 import { invalid, overLimit, quote } from "../errors.js";
-import { NUL_PROBLEM, ref as readRef, text, time } from "../input/fields.js";
+import { atMost, NUL_PROBLEM, ref as readRef, requiredText, text, time } from "../input/fields.js";
 import { LIMITS } from "../rules/limits.js";
 
 /** A signal that can be stored, with its payload also as JSON. */
@@ -20,6 +20,9 @@ export function checkSignal(signal: LifecycleSignal): CheckedSignal {
     result: text("result", signal.result),
     occurredAt: time("occurred_at", signal.occurredAt),
     payload: signal.payload,
+    allowedPrincipals: atMost("allowed_principals", signal.allowedPrincipals).map((id) =>
+      requiredText("allowed_principals", id),
+    ),
     payloadJson: signal.payload ? payloadJson(signal.payload) : null,
   };
 }

@@ -1,15 +1,14 @@
 import { SignalOutcome, type SignalResult } from "../../gen/lapse/v1/lifecycle_signal.js";
+import { dispatch, readFollowers, type Taken } from "../delivery/dispatch.js";
 import { LapseError, orRefusal } from "../errors.js";
 import { LIMITS } from "../rules/limits.js";
-import { sameTime } from "../rules/plan.js";
-import { applyReport } from "../rules/resource-state.js";
 import { selectSourceIds } from "../sources/queries.js";
 import { sourceNotFound } from "../sources/sources.js";
 import type { Transaction } from "../writes/transaction.js";
 import type { WriteGroup } from "../writes/writer.js";
 import { type CheckedSignal, checkNotAhead } from "./check.js";
-import { insertSignals, type ResourceRow, saveResources, selectResources, selectSeenIds } from "./queries.js";
-import { type ResourceChange, readTrackers, replanTrackers } from "./replan.js";
+import { insertSignals, type ResourceRow, selectResources, selectSeenIds } from "./queries.js";
+import { changeResource } from "./resource-change.js";
 
 export interface SignalBatch {
   sourceId: string;
@@ -54,25 +53,23 @@ function runsOfOneSource(batches: SignalBatch[]): Run[] {
 
 /** Reads all that the signals touch in one round trip, then plays them one at a time in memory. */
 async function ingest(tx: Transaction, { sourceId, batches }: Run): Promise<BatchAnswer[]> {
-  const ids = new Set<string>();
-  const refs = new Set<string>();
-  for (const signal of batches.flatMap(({ signals }) => signals)) {
-    if (signal instanceof LapseError) continue;
-    if (signal.id) ids.add(signal.id);
-    if (signal.terminal !== undefined) refs.add(signal.ref);
-  }
-  const [[source], seen, resources, trackers] = await Promise.all([
+  const all = batches
+    .flatMap(({ signals }) => signals)
+    .filter((signal): signal is CheckedSignal => !(signal instanceof LapseError));
+  const ids = [...new Set(all.map(({ id }) => id))].filter(Boolean);
+  const refs = [...new Set(all.filter(({ terminal }) => terminal !== undefined).map(({ ref }) => ref))];
+  const [[source], seen, resources, followers] = await Promise.all([
     tx.run(selectSourceIds, { ids: [sourceId] }),
-    ids.size > 0 ? tx.run(selectSeenIds, { sourceId, ids: [...ids] }) : [],
-    refs.size > 0 ? tx.run(selectResources, { sourceId, refs: [...refs] }) : [],
-    refs.size > 0 ? readTrackers(tx, sourceId, [...refs]) : [],
+    ids.length > 0 ? tx.run(selectSeenIds, { sourceId, ids }) : [],
+    refs.length > 0 ? tx.run(selectResources, { sourceId, refs }) : [],
+    readFollowers(tx, sourceId, all),
   ]);
   if (!source) return batches.map(() => sourceNotFound(sourceId));
 
   const state: SourceState = {
     seenIds: new Set(seen.map(({ id }) => id)),
     resources: new Map(resources.map((resource) => [resource.ref, resource])),
-    changes: [],
+    taken: [],
   };
   const answers = batches.map((batch) =>
     batch.signals.map((signal) => {
@@ -80,23 +77,23 @@ async function ingest(tx: Transaction, { sourceId, batches }: Run): Promise<Batc
       return outcome instanceof LapseError ? rejected(outcome) : { outcome, error: "" };
     }),
   );
-  await replanTrackers(tx, sourceId, state.changes, trackers);
+  await dispatch(tx, sourceId, state.taken, followers);
   return answers;
 }
 
 interface SourceState {
   seenIds: Set<string | null>;
   resources: Map<string, ResourceRow>;
-  changes: ResourceChange[];
+  taken: Taken[];
 }
 
-function play(tx: Transaction, known: SourceState, batch: SignalBatch, signal: CheckedSignal): SignalOutcome {
-  const { sourceId, actor } = batch;
-  const { id, ref, type, terminal, state, result, occurredAt } = signal;
-  checkNotAhead(signal, tx.now);
+function play(tx: Transaction, known: SourceState, batch: SignalBatch, checked: CheckedSignal): SignalOutcome {
+  const { sourceId, actor, traceparent } = batch;
+  const { id, ref, type, terminal, state, result, occurredAt, allowedPrincipals } = checked;
+  checkNotAhead(checked, tx.now);
   if (known.seenIds.has(id)) return SignalOutcome.DUPLICATE;
   if (id) known.seenIds.add(id);
-  tx.queue(insertSignals, {
+  const signal = {
     sequence: ++tx.head.signalSequence,
     sourceId,
     id: id || null,
@@ -107,18 +104,17 @@ function play(tx: Transaction, known: SourceState, batch: SignalBatch, signal: C
     result,
     occurredAt: occurredAt ?? tx.now,
     receivedAt: tx.now,
-    payload: signal.payloadJson,
-  });
-  if (terminal === undefined) return SignalOutcome.ACCEPTED;
-
-  const current = known.resources.get(ref);
-  const { next, superseded } = applyReport(current, { terminal, state, result, occurredAt }, tx.now);
-  // The signal that first ended it stays the cause of a retirement, however often the end is repeated.
-  const keepsCause = current && !current.terminalAt === !next.terminalAt;
-  const { signalId, traceparent } = keepsCause ? current : { signalId: id, traceparent: batch.traceparent };
-  const resource = { ...next, sourceId, ref, signalId, traceparent, neededAt: tx.now };
-  known.resources.set(ref, resource);
-  tx.queue(saveResources, resource);
-  if (!sameTime(current?.terminalAt, resource.terminalAt)) known.changes.push({ resource, actor });
-  return superseded ? SignalOutcome.SUPERSEDED : SignalOutcome.ACCEPTED;
+    payload: checked.payloadJson,
+    audience: allowedPrincipals.length > 0 ? allowedPrincipals : null,
+    origin: null,
+    forgotten: false,
+    neededAt: tx.now,
+  };
+  tx.queue(insertSignals, signal);
+  const report =
+    terminal === undefined ? undefined : { signal: { ...signal, terminal }, occurredAt, actor, traceparent };
+  const change = report && changeResource(tx, known.resources.get(ref), report);
+  if (change) known.resources.set(ref, change.resource);
+  known.taken.push({ signal, replan: change?.replan });
+  return change?.superseded ? SignalOutcome.SUPERSEDED : SignalOutcome.ACCEPTED;
 }

@@ -6,6 +6,7 @@ import type { Caller, Core } from "../core.js";
 import { LapseError, orRefusal, overLimit } from "../errors.js";
 import { requiredText } from "../input/fields.js";
 import { LIMITS } from "../rules/limits.js";
+import { notBuiltIn } from "../sources/built-in.js";
 import { activeTraceparent, inSpan } from "../telemetry/tracing.js";
 import { checkSignal } from "./check.js";
 import { type BatchAnswer, ingestion, rejected, type SignalBatch } from "./ingest.js";
@@ -68,7 +69,7 @@ function toBatch(request: SignalRequest, caller: Caller, traceparent: string): S
   const { signals } = request;
   if (signals.length > LIMITS.itemsPerRequest) throw tooManySignals(signals.length);
   return {
-    sourceId: checkSource(caller, requiredText("source_id", request.sourceId)),
+    sourceId: checkSource(caller, notBuiltIn("source_id", requiredText("source_id", request.sourceId))),
     signals: signals.map((signal) => (signal instanceof LapseError ? signal : orRefusal(() => checkSignal(signal)))),
     actor: caller.actor,
     traceparent,

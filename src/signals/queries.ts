@@ -1,4 +1,4 @@
-import { and, eq, isNotNull } from "drizzle-orm";
+import { and, eq, sql } from "drizzle-orm";
 import { bulkInsert } from "../db/bulk-write.js";
 import { resources, signals } from "../db/schema/index.js";
 import { build, columnsOf, eachKey, eachOf, param, type RowOf } from "../db/statement.js";
@@ -29,7 +29,7 @@ export const selectSeenIds = eachOf(
   build
     .select({ id: signals.id })
     .from(signals)
-    .where(and(ofSource(signals), isNotNull(signals.id), eq(signals.id, eachKey))),
+    .where(and(ofSource(signals), sql`not forgotten`, eq(signals.id, eachKey))),
 );
 
 export const insertSignals = bulkInsert("insert_signals", signals);

@@ -1,4 +1,5 @@
 import type * as api from "../../gen/lapse/v1/lifecycle_signal.js";
+import { maySee } from "../access/scope.js";
 import type { Caller, Core } from "../core.js";
 import { LapseError, quote } from "../errors.js";
 import { ref as readRef, requiredText } from "../input/fields.js";
@@ -8,14 +9,15 @@ import { type ResourceRow, selectResources } from "./queries.js";
 
 export async function getResource(
   { db }: Core,
-  { workspaceId }: Caller,
+  caller: Caller,
   request: api.GetResourceRequest,
 ): Promise<api.GetResourceResponse> {
+  const { workspaceId } = caller;
   const sourceId = requiredText("source_id", request.sourceId);
   const ref = requiredText("ref", readRef("ref", request.ref));
   await findSource(db, workspaceId, sourceId);
   const [row] = await db.run(selectResources, { workspaceId, sourceId, refs: [ref] });
-  if (!row) {
+  if (!row || !maySee(caller, row.audience)) {
     const message = `no state is known for ${quote(ref)}; only a signal that sets terminal, to true or false, records one`;
     throw new LapseError("NOT_FOUND", "RESOURCE_NOT_FOUND", message);
   }

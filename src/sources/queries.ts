@@ -45,14 +45,15 @@ export const selectOneLiveSubscription = query(
 
 const ofSource = sql`workspace_id = ${param("workspaceId")} and source_id = ${param("id")}`;
 
-/** Forgets a set of a removed source's resources and signal ids, and counts them. */
+/** Forgets a set of a removed source's resources and signals, and counts them. Deliveries keep their signals. */
 export const forgetSource = statement<{ count: number }>(
   "forget_source",
   sql`with
     states as (delete from ${resources} where ${ofSource} and ref = any(array(
       select ref from ${resources} where ${ofSource} order by ref limit ${param("limit")})) returning 1),
-    ids as (delete from ${signals} where ${ofSource} and id is not null and id = any(array(
-      select id from ${signals} where ${ofSource} and id is not null order by id limit ${param("limit")})) returning 1)
-    select (select count(*) from states) + (select count(*) from ids)`,
+    kept as (update ${signals} set forgotten = true where workspace_id = ${param("workspaceId")} and sequence = any(array(
+      select sequence from ${signals} where ${ofSource} and received_at > '-infinity' and not forgotten
+      order by received_at limit ${param("limit")})) returning 1)
+    select (select count(*) from states) + (select count(*) from kept)`,
   ["count"],
 );

@@ -7,6 +7,7 @@ import { name, required, requiredText, text, textMap } from "../input/fields.js"
 import { Page } from "../input/paging.js";
 import { LIMITS } from "../rules/limits.js";
 import type { Transaction } from "../writes/transaction.js";
+import { BUILT_IN_SOURCE, builtInSource, notBuiltIn } from "./built-in.js";
 import * as queries from "./queries.js";
 
 const GENERIC = "generic";
@@ -43,6 +44,7 @@ export async function getSource(
   { workspaceId }: Caller,
   request: api.GetSourceRequest,
 ): Promise<api.GetSourceResponse> {
+  if (request.id === BUILT_IN_SOURCE) return { source: builtInSource };
   return { source: toSource(await findSource(db, workspaceId, requiredText("id", request.id))) };
 }
 
@@ -63,7 +65,7 @@ export async function deleteSource(
   { workspaceId }: Caller,
   request: api.DeleteSourceRequest,
 ): Promise<api.DeleteSourceResponse> {
-  const id = requiredText("id", request.id);
+  const id = notBuiltIn("id", requiredText("id", request.id));
   await writer.write(workspaceId, async (tx) => {
     const [, [live]] = await Promise.all([
       findSource(tx, workspaceId, id),
@@ -84,6 +86,11 @@ export async function findSource(db: Connection, workspaceId: string, id: string
   return row;
 }
 
+/** Those of `ids` that can be subscribed to. */
+export async function existingSources(tx: Transaction, ids: string[]): Promise<Set<string>> {
+  return new Set([BUILT_IN_SOURCE, ...(await tx.run(queries.selectSourceIds, { ids })).map(({ id }) => id)]);
+}
+
 /** A new source must not inherit from a deleted one with the same id. True once nothing is left. */
 async function forgetEarlierSource(tx: Transaction, id: string): Promise<boolean> {
   const [forgotten] = await tx.run(queries.forgetSource, { id, limit: FORGET_SET });
@@ -91,7 +98,7 @@ async function forgetEarlierSource(tx: Transaction, id: string): Promise<boolean
 }
 
 function readSource(source: api.Source): Omit<queries.SourceRow, "createdAt"> {
-  const id = name("source.id", source.id);
+  const id = notBuiltIn("source.id", name("source.id", source.id));
   const kind = source.kind || GENERIC;
   if (kind !== GENERIC) throw invalid("source.kind", `${quote(kind)} is not known; use "${GENERIC}"`);
   return {

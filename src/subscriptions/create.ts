@@ -1,6 +1,7 @@
 import { EventType } from "../../gen/lapse/v1/event.js";
 import type * as api from "../../gen/lapse/v1/subscription.js";
 import type { Caller, Core } from "../core.js";
+import { checkExpression } from "../delivery/filter.js";
 import { alreadyExists, LapseError, orRefusal } from "../errors.js";
 import { atMost, required } from "../input/fields.js";
 import { policyNotFound } from "../policies/named-policies.js";
@@ -8,13 +9,16 @@ import { applyPolicy } from "../policies/policy.js";
 import { selectPolicies } from "../policies/queries.js";
 import { LIMITS } from "../rules/limits.js";
 import { loadResources } from "../signals/resources.js";
-import { selectSourceIds } from "../sources/queries.js";
-import { sourceNotFound } from "../sources/sources.js";
+import { existingSources, sourceNotFound } from "../sources/sources.js";
+import { ensureSubscribers } from "../subscribers/queries.js";
+import { selectTargets } from "../webhooks/queries.js";
+import { targetNotFound } from "../webhooks/targets.js";
 import type { Transaction } from "../writes/transaction.js";
 import type { WriteGroup } from "../writes/writer.js";
 import { type Draft, readDraft } from "./draft.js";
 import { insertDefinitions, selectRecords } from "./queries.js";
 import { checkCanRetire, type Definition, type SubscriptionRecord, toSubscription } from "./record.js";
+import { addRoutes } from "./routing.js";
 import { checkRoom, settle } from "./settle.js";
 
 export async function createSubscription(
@@ -38,6 +42,7 @@ export async function batchCreateSubscriptions(
 }
 
 async function create({ writer, settings }: Core, caller: Caller, drafts: Draft[]): Promise<api.Subscription[]> {
+  for (const { field, filter } of drafts) if (filter) await checkExpression(`${field}.filter`, filter);
   const records = await writer.writeTogether(caller.workspaceId, creations, {
     actor: caller.actor,
     drafts,
@@ -72,6 +77,8 @@ const creations: WriteGroup<Creation, SubscriptionRecord[]> = {
         tx.queue(insertDefinitions, definition);
         const resource = known.resourceOf(definition);
         const standing = settle(tx, definition, { actor, resource, action: { type: EventType.CREATED } });
+        tx.queue(ensureSubscribers, definition.subscriberId);
+        if (!standing.retiredAt) addRoutes(tx, definition);
         known.records.set(definition.id, { ...definition, ...standing });
       }
       return drafts.map(({ id }) => known.records.get(id) as SubscriptionRecord);
@@ -85,14 +92,17 @@ async function lookUp(tx: Transaction, drafts: Draft[]) {
   const distinct = (values: string[]): string[] => [...new Set(values)].filter(Boolean);
   const chosenIds = distinct(drafts.map(({ id, requestDigest }) => requestDigest && id));
   const names = distinct(drafts.map(({ policyName }) => policyName));
-  const [sources, policies, records, resourceOf] = await Promise.all([
-    tx.run(selectSourceIds, { ids: distinct(drafts.map(({ sourceId }) => sourceId)) }),
+  const targetIds = distinct(drafts.map(({ targetId }) => targetId));
+  const [sourceIds, targets, policies, records, resourceOf] = await Promise.all([
+    existingSources(tx, distinct(drafts.map(({ sourceId }) => sourceId))),
+    targetIds.length > 0 ? tx.run(selectTargets, { keys: targetIds }) : [],
     names.length > 0 ? tx.run(selectPolicies, { names }) : [],
     chosenIds.length > 0 ? tx.run(selectRecords, { ids: chosenIds }) : [],
     loadResources(tx, drafts),
   ]);
   return {
-    sourceIds: new Set(sources.map(({ id }) => id)),
+    sourceIds,
+    targetIds: new Set(targets.map(({ id }) => id)),
     policies: new Map(policies.map((policy) => [policy.name, policy])),
     records: new Map<string, SubscriptionRecord>(records.map((record) => [record.id, record])),
     resourceOf,
@@ -109,9 +119,10 @@ function define(drafts: Draft[], known: Known, now: Date): Definition[] {
       throw alreadyExists("subscription", draft.id, "update it, or choose another id");
     }
     if (!known.sourceIds.has(draft.sourceId)) throw sourceNotFound(draft.sourceId);
+    if (draft.targetId && !known.targetIds.has(draft.targetId)) throw targetNotFound(draft.targetId);
     const template = draft.policyName ? known.policies.get(draft.policyName) : policy;
     if (!template) throw policyNotFound(draft.policyName);
-    checkCanRetire(`${field}.tracked_resource_ref`, draft.trackedRef, template);
+    checkCanRetire(`${field}.tracked_resource_ref`, draft, template);
     fresh.set(draft.id, { ...draft, ...applyPolicy(template, now), createdAt: now });
   }
   return [...fresh.values()];

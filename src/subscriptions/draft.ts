@@ -1,13 +1,15 @@
 import { createHash } from "node:crypto";
 import { v7 as timeOrderedId } from "uuid";
 import type { Subscription } from "../../gen/lapse/v1/subscription.js";
-import { subscriberFor } from "../access/scope.js";
+import { checkMayChooseTarget, limitsToOwn, subscriberFor } from "../access/scope.js";
 import type { Caller } from "../core.js";
+import { readSignalFilter } from "../delivery/filter.js";
 import { invalid } from "../errors.js";
 import { labels, ref, requiredText, sortedEntries, text } from "../input/fields.js";
 import { isBlank, type PolicyTemplate, readPolicy } from "../policies/policy.js";
 import { LIMITS } from "../rules/limits.js";
 import { checkCanRetire, type Definition } from "./record.js";
+import { needsRoutes } from "./routing.js";
 
 /** A checked request for a subscription. If it has a `policyName`, that replaces its `policy`. */
 export interface Draft extends Omit<Definition, keyof PolicyTemplate | "createdAt"> {
@@ -27,10 +29,20 @@ export function readDraft(caller: Caller, field: string, message: Subscription):
     policyName: text(`${field}.cleanup_policy_name`, message.cleanupPolicyName),
     title: text(`${field}.title`, message.title, LIMITS.titleBytes),
     labels: labels(`${field}.labels`, message.labels),
+    filter: readSignalFilter(`${field}.filter`, message.filter),
+    filterError: null,
+    oncePerResource: message.oncePerResource,
+    ackTimeoutSecs: message.ackTimeoutSecs,
+    targetId: text(`${field}.webhook_target_id`, message.webhookTargetId),
+    stopsSubscriber: message.stopSubscriberOnRetire,
+    ownOnly: limitsToOwn(caller, message.sourceId),
+    routed: false,
     requestDigest: "",
   };
+  draft.routed = needsRoutes(draft);
+  if (draft.targetId) checkMayChooseTarget(caller);
   if (draft.policyName && !isBlank(message.cleanupPolicy)) throw bothPolicies(field);
-  checkCanRetire(`${field}.tracked_resource_ref`, draft.trackedRef, draft.policy);
+  checkCanRetire(`${field}.tracked_resource_ref`, draft, draft.policy);
   if (message.id !== "") draft.requestDigest = digest(draft);
   return draft;
 }
@@ -38,12 +50,14 @@ export function readDraft(caller: Caller, field: string, message: Subscription):
 export const bothPolicies = (field: string) =>
   invalid(`${field}.cleanup_policy_name`, "cannot be set with cleanup_policy; send one of them");
 
-/** Digests are stored, so a field added here must leave those of requests that do not set it unchanged. */
-function digest({ sourceId, subscriberId, trackedRef, policy, policyName, title, labels }: Draft): string {
-  const { mode, deadline, graceSecs, ttlSecs } = policy;
-  const request = [sourceId, subscriberId, trackedRef, mode, deadline, graceSecs, ttlSecs, policyName, title];
-  return createHash("sha256")
-    .update(JSON.stringify([...request, sortedEntries(labels)]))
-    .digest("base64url")
-    .slice(0, 22);
+/** Digests are stored, so add a field only at the end. Those that are not set leave the digest as it was. */
+function digest(draft: Draft): string {
+  const { mode, deadline, graceSecs, ttlSecs } = draft.policy;
+  const values = [
+    ...[draft.sourceId, draft.subscriberId, draft.trackedRef, mode, deadline, graceSecs, ttlSecs, draft.policyName],
+    ...[draft.title, sortedEntries(draft.labels), draft.filter, draft.oncePerResource, draft.ackTimeoutSecs],
+    ...[draft.targetId, draft.stopsSubscriber],
+  ];
+  const set = [...values.entries()].filter(([, value]) => value);
+  return createHash("sha256").update(JSON.stringify(set)).digest("base64url").slice(0, 22);
 }

@@ -1,4 +1,4 @@
-import { and, eq, gt, inArray, type SQL, sql } from "drizzle-orm";
+import { and, eq, gt, type SQL, sql } from "drizzle-orm";
 import type { RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
 import { SubscriptionState } from "../../gen/lapse/v1/subscription.js";
 import type { Connection } from "../db/connection.js";
@@ -9,6 +9,7 @@ import {
   subscriptions,
 } from "../db/schema/index.js";
 import { build, columnsOf, query, statement } from "../db/statement.js";
+import { BUILT_IN_SOURCE } from "../sources/built-in.js";
 import type { SubscriptionRecord } from "./record.js";
 
 export interface ListFilter {
@@ -72,7 +73,9 @@ function identifies(
   const everySource = build.select({ id: sources.id }).from(sources).where(eq(sources.workspaceId, workspaceId));
   return and(
     sourceId ? eq(table.sourceId, sourceId) : undefined,
-    trackedRef && !sourceId && table === live ? inArray(table.sourceId, everySource) : undefined,
+    trackedRef && !sourceId && table === live
+      ? sql`${table.sourceId} = any(array(${everySource.getSQL()}) || ${BUILT_IN_SOURCE}::text)`
+      : undefined,
     trackedRef ? eq(table.trackedRef, trackedRef) : undefined,
     subscriberId ? eq(table.subscriberId, subscriberId) : undefined,
   );

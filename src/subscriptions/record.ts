@@ -5,6 +5,7 @@ import type { RowOf } from "../db/statement.js";
 import { invalid } from "../errors.js";
 import { toCleanupPolicy } from "../policies/policy.js";
 import type { Policy } from "../rules/plan.js";
+import { BUILT_IN_SOURCE } from "../sources/built-in.js";
 
 /** What a caller has set. */
 export type Definition = RowOf<typeof subscriptions>;
@@ -23,6 +24,7 @@ export interface Standing {
 export type SubscriptionRecord = Definition & Standing;
 
 export function toSubscription(record: SubscriptionRecord): Subscription {
+  const { filterError } = record;
   const liveState = record.retiring ? SubscriptionState.RETIRING : SubscriptionState.ACTIVE;
   return {
     id: record.id,
@@ -39,12 +41,28 @@ export function toSubscription(record: SubscriptionRecord): Subscription {
     retiredAt: record.retiredAt ?? undefined,
     createdAt: record.createdAt,
     etag: etagOf(record),
+    filter: record.filter ?? undefined,
+    oncePerResource: record.oncePerResource,
+    ackTimeoutSecs: record.ackTimeoutSecs,
+    webhookTargetId: record.targetId,
+    stopSubscriberOnRetire: record.stopsSubscriber,
+    filterError: filterError ? { ...filterError, occurredAt: new Date(filterError.at) } : undefined,
   };
 }
 
 export const etagOf = ({ revision }: Standing): string => revision.toString(36);
 
-export function checkCanRetire(refField: string, trackedRef: string, { mode }: Policy): void {
+export function checkCanRetire(
+  refField: string,
+  { sourceId, trackedRef }: Pick<Definition, "sourceId" | "trackedRef">,
+  { mode }: Policy,
+): void {
+  if (mode === CleanupMode.ON_TERMINAL && sourceId === BUILT_IN_SOURCE) {
+    throw invalid(
+      "cleanup_policy.mode",
+      `ON_TERMINAL could never retire it: nothing in source "${sourceId}" ends; use a deadline`,
+    );
+  }
   if (mode === CleanupMode.ON_TERMINAL && trackedRef === "") {
     throw invalid(refField, "is required by mode ON_TERMINAL, which could otherwise never retire; name a resource");
   }

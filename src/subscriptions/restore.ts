@@ -1,16 +1,19 @@
 import { RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
 import { EventType } from "../../gen/lapse/v1/event.js";
 import type * as api from "../../gen/lapse/v1/subscription.js";
+import { limitsToOwn } from "../access/scope.js";
 import type { Caller, Core } from "../core.js";
 import { LapseError, quote } from "../errors.js";
 import { requiredText } from "../input/fields.js";
 import { applyPolicy, readPolicy } from "../policies/policy.js";
 import { isDue, plan } from "../rules/plan.js";
 import { loadResource } from "../signals/resources.js";
-import { selectSourceIds } from "../sources/queries.js";
+import { existingSources } from "../sources/sources.js";
+import { selectTargets } from "../webhooks/queries.js";
 import { findSubscription } from "./get.js";
 import { removeRetired, replaceDefinitions } from "./queries.js";
 import { checkCanRetire, toSubscription } from "./record.js";
+import { addRoutes, needsRoutes } from "./routing.js";
 import { checkRoom, settle } from "./settle.js";
 
 export async function restoreSubscription(
@@ -26,14 +29,20 @@ export async function restoreSubscription(
   const record = await writer.write(caller.workspaceId, async (tx) => {
     const current = await findSubscription(tx, caller, id);
     if (!current.retiredAt) throw refuse("SUBSCRIPTION_LIVE", "is not retired; update it instead");
-    const next = template ? { ...current, ...applyPolicy(template, tx.now), policyName: "" } : current;
-    checkCanRetire("tracked_resource_ref", next.trackedRef, next);
+    const next = { ...current, ...(template && { ...applyPolicy(template, tx.now), policyName: "" }) };
+    next.ownOnly ||= limitsToOwn(caller, next.sourceId);
+    next.routed = needsRoutes(next);
+    checkCanRetire("tracked_resource_ref", next, next);
 
-    const [[source], resource] = await Promise.all([
-      tx.run(selectSourceIds, { ids: [next.sourceId] }),
+    const [sourceIds, [target], resource] = await Promise.all([
+      existingSources(tx, [next.sourceId]),
+      tx.run(selectTargets, { keys: [next.targetId] }),
       loadResource(tx, next),
     ]);
-    if (!source) throw refuse("SOURCE_DELETED", `has lost its source; create source ${quote(next.sourceId)} first`);
+    if (!sourceIds.has(next.sourceId))
+      throw refuse("SOURCE_DELETED", `has lost its source; create source ${quote(next.sourceId)} first`);
+    if (next.targetId && !target)
+      throw refuse("WEBHOOK_TARGET_DELETED", `has lost its webhook target; create ${quote(next.targetId)} first`);
     const planned = plan(next, resource?.terminalAt ?? null, tx.now);
     if (isDue(planned, tx.now)) {
       const why = planned.reason === RetireReason.DEADLINE ? "its deadline has passed" : "its resource has ended";
@@ -42,7 +51,8 @@ export async function restoreSubscription(
 
     checkRoom(tx, 1, settings.maxLiveSubscriptions);
     tx.send(removeRetired, { id });
-    if (template) tx.queue(replaceDefinitions, next);
+    tx.queue(replaceDefinitions, next);
+    addRoutes(tx, next);
     const action = { type: EventType.RESTORED, changedFields: template ? ["cleanup_policy"] : [] };
     return { ...next, ...settle(tx, next, { actor: caller.actor, resource, action }) };
   });

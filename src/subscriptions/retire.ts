@@ -2,6 +2,10 @@ import type { Link } from "@opentelemetry/api";
 import { RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
 import { EventType } from "../../gen/lapse/v1/event.js";
 import type { EventDetail } from "../db/schema/index.js";
+import { type Derived, derive, RETIRED } from "../delivery/derived.js";
+import { removeRoutes } from "../delivery/route-queries.js";
+import { BUILT_IN_SOURCE } from "../sources/built-in.js";
+import { stopAfterRetirement } from "../subscribers/gate.js";
 import { linkTo, tracer } from "../telemetry/tracing.js";
 import type { Transaction } from "../writes/transaction.js";
 import { moveToRetired } from "./queries.js";
@@ -10,7 +14,10 @@ import type { LiveSubscription, Standing } from "./record.js";
 // The SDK's own default limit on a span's links.
 const MAX_LINKS = 128;
 
-export type Retiree = Pick<LiveSubscription, "id" | "sourceId" | "subscriberId" | "trackedRef">;
+export type Retiree = Pick<
+  LiveSubscription,
+  "id" | "sourceId" | "subscriberId" | "trackedRef" | "routed" | "stopsSubscriber"
+>;
 
 interface RetireCause {
   actor: string;
@@ -36,12 +43,41 @@ export function retire(tx: Transaction, retiree: Retiree, { actor, reason, retir
   });
   const row = { id, retireAt, retiredAt: tx.now, reason, revision, retiring: false };
   tx.queue(moveToRetired, row);
-  tx.head.liveCount--;
+  countLive(tx, sourceId, -1);
+  if (retiree.routed) tx.queue(removeRoutes, id);
+  if (retiree.stopsSubscriber) {
+    const cause = `subscription ${id} retired (${reasonName(reason)})`;
+    tx.defer(stopAfterRetirement, { subscriberId, actor, cause, subscription: retiree });
+  }
+  derive(tx, () => retiredSignal(retiree, reason, detail));
 
   const { counts, traceparents } = tallyOf(tx);
   counts.set(reason, (counts.get(reason) ?? 0) + 1);
   if (detail?.traceparent && traceparents.size < MAX_LINKS) traceparents.add(detail.traceparent);
   return row;
+}
+
+export function countLive({ head }: Transaction, sourceId: string, change: 1 | -1): void {
+  head.liveCount += change;
+  if (sourceId === BUILT_IN_SOURCE) head.derivedListeners += change;
+}
+
+const reasonName = (reason: RetireReason): string => RetireReason[reason].toLowerCase();
+
+function retiredSignal(retiree: Retiree, reason: RetireReason, detail: EventDetail | null): Derived {
+  const { id, sourceId, subscriberId, trackedRef } = retiree;
+  const { state = "", result = "", audience } = detail ?? {};
+  return {
+    ...{ type: RETIRED, ref: `subscription:${id}`, state, result, audience, origin: { subscriberId } },
+    payload: {
+      subscription_id: id,
+      source_id: sourceId,
+      subscriber_id: subscriberId,
+      tracked_resource_ref: trackedRef,
+      reason: reasonName(reason),
+    },
+    redacted: audience && retiredSignal(retiree, reason, null),
+  };
 }
 
 interface Tally {
@@ -62,7 +98,7 @@ function tallyOf(tx: Transaction): Tally {
     const links = [...tally.traceparents].map(linkTo).filter((link): link is Link => link !== undefined);
     const span = tracer.startSpan("lapse.retire", { startTime, links });
     for (const [reason, count] of tally.counts) {
-      const label = RetireReason[reason].toLowerCase();
+      const label = reasonName(reason);
       tx.metrics.retirements.add(count, { reason: label });
       span.setAttribute(`lapse.retired.${label}`, count);
     }

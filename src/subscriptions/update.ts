@@ -2,7 +2,10 @@ import { isDeepStrictEqual } from "node:util";
 import { CleanupPolicy } from "../../gen/lapse/v1/cleanup_policy.js";
 import { EventType } from "../../gen/lapse/v1/event.js";
 import type * as api from "../../gen/lapse/v1/subscription.js";
+import { checkMayChooseTarget, limitsToOwn } from "../access/scope.js";
 import type { Caller, Core } from "../core.js";
+import { checkExpression, readSignalFilter } from "../delivery/filter.js";
+import { removeRoutes } from "../delivery/route-queries.js";
 import { invalid, LapseError, quote } from "../errors.js";
 import { labels, ref, required, requiredText, text } from "../input/fields.js";
 import { findPolicy } from "../policies/named-policies.js";
@@ -10,11 +13,13 @@ import { applyPolicy, isBlank, policyOf, readPolicy, samePolicy, toCleanupPolicy
 import { LIMITS } from "../rules/limits.js";
 import type { Policy } from "../rules/plan.js";
 import { loadResource } from "../signals/resources.js";
+import { findTarget } from "../webhooks/targets.js";
 import type { Transaction } from "../writes/transaction.js";
 import { bothPolicies } from "./draft.js";
 import { findSubscription } from "./get.js";
 import { replaceDefinitions } from "./queries.js";
 import { checkCanRetire, type Definition, etagOf, type SubscriptionRecord, toSubscription } from "./record.js";
+import { addRoutes, needsRoutes } from "./routing.js";
 import { settle } from "./settle.js";
 import { readUpdateMask, type UpdatableField, type UpdateMask } from "./update-mask.js";
 
@@ -30,19 +35,32 @@ export async function updateSubscription(
   const id = requiredText("subscription.id", message.id);
   const mask = readUpdateMask(request.updateMask, message);
   const edits = readEdits(message, mask);
+  await checkExpression("subscription.filter", edits.filter);
 
   const record = await writer.write(caller.workspaceId, async (tx) => {
     const current = await findSubscription(tx, caller, id);
     checkUpdatable(current, message, !request.updateMask?.length);
     const next = { ...current, ...edits, ...(await nextPolicy(tx, current, message, mask)) };
-    checkCanRetire(REF_FIELD, next.trackedRef, next);
+    checkCanRetire(REF_FIELD, next, next);
     const changedFields = differences(current, next);
     if (changedFields.length === 0) return current;
 
+    if (next.targetId !== current.targetId) {
+      checkMayChooseTarget(caller);
+      if (next.targetId) await findTarget(tx, tx.workspaceId, next.targetId);
+    }
+    if (changedFields.includes("filter")) next.filterError = null;
+    if (changedFields.includes("filter") || next.trackedRef !== current.trackedRef)
+      next.ownOnly = limitsToOwn(caller, next.sourceId);
+    next.routed = needsRoutes(next);
+
     const resource = await loadResource(tx, next);
     const action = { type: EventType.UPDATED, changedFields };
+    if (current.routed) tx.send(removeRoutes.statement, { keys: [id] });
     tx.queue(replaceDefinitions, next);
-    return { ...next, ...settle(tx, next, { actor: caller.actor, resource, before: current, action }) };
+    const standing = settle(tx, next, { actor: caller.actor, resource, before: current, action });
+    if (!standing.retiredAt) addRoutes(tx, next);
+    return { ...next, ...standing };
   });
   return { subscription: toSubscription(record) };
 }
@@ -52,6 +70,11 @@ function readEdits(message: api.Subscription, { fields }: UpdateMask): Partial<D
   if (fields.has("tracked_resource_ref")) edits.trackedRef = ref(REF_FIELD, message.trackedResourceRef);
   if (fields.has("title")) edits.title = text("subscription.title", message.title, LIMITS.titleBytes);
   if (fields.has("labels")) edits.labels = labels("subscription.labels", message.labels);
+  if (fields.has("filter")) edits.filter = readSignalFilter("subscription.filter", message.filter);
+  if (fields.has("once_per_resource")) edits.oncePerResource = message.oncePerResource;
+  if (fields.has("ack_timeout_secs")) edits.ackTimeoutSecs = message.ackTimeoutSecs;
+  if (fields.has("webhook_target_id")) edits.targetId = text("subscription.webhook_target_id", message.webhookTargetId);
+  if (fields.has("stop_subscriber_on_retire")) edits.stopsSubscriber = message.stopSubscriberOnRetire;
   return edits;
 }
 
@@ -109,6 +132,11 @@ function differences(a: Definition, b: Definition): UpdatableField[] {
     cleanup_policy_name: a.policyName !== b.policyName,
     title: a.title !== b.title,
     labels: !isDeepStrictEqual(a.labels, b.labels),
+    filter: !isDeepStrictEqual(a.filter, b.filter),
+    once_per_resource: a.oncePerResource !== b.oncePerResource,
+    ack_timeout_secs: a.ackTimeoutSecs !== b.ackTimeoutSecs,
+    webhook_target_id: a.targetId !== b.targetId,
+    stop_subscriber_on_retire: a.stopsSubscriber !== b.stopsSubscriber,
   };
   return (Object.keys(differs) as UpdatableField[]).filter((field) => differs[field]);
 }

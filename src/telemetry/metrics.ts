@@ -9,6 +9,11 @@ const SECONDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5
 
 const REFUSALS: ErrorCode[] = ["UNAUTHENTICATED", "PERMISSION_DENIED", "RESOURCE_EXHAUSTED"];
 
+/** A counter with its labels chosen. */
+export interface Tally {
+  add(count: number): void;
+}
+
 export type Metrics = ReturnType<typeof createMetrics>;
 
 /** Every label has a small fixed set of values. */
@@ -20,7 +25,27 @@ export function createMetrics() {
   const { counter, upDown, seconds, gauge } = instruments([local.getMeter("lapse"), globalMetrics.getMeter("lapse")]);
   const serializer = new PrometheusSerializer(undefined, false, undefined, false, true);
 
+  const deliveries = counter("lapse_deliveries", "Steps of deliveries, by channel and step.");
+  const subscribers = counter("lapse_subscriber_changes", "Changes of subscribers, by change.");
+  const tally = (of: typeof deliveries, labels?: Attributes): Tally => {
+    of.add(0, labels);
+    return { add: (count) => of.add(count, labels) };
+  };
+
   const defined = {
+    inboxQueued: tally(deliveries, { channel: "inbox", step: "queued" }),
+    inboxLeased: tally(deliveries, { channel: "inbox", step: "leased" }),
+    inboxAcked: tally(deliveries, { channel: "inbox", step: "acked" }),
+    webhooksQueued: tally(deliveries, { channel: "webhook", step: "queued" }),
+    webhooksDelivered: tally(deliveries, { channel: "webhook", step: "acked" }),
+    webhooksFailed: tally(deliveries, { channel: "webhook", step: "failed" }),
+    webhooksDead: tally(deliveries, { channel: "webhook", step: "dead" }),
+    deliveriesExpired: tally(counter("lapse_deliveries_expired", "Deliveries that were purged without an ack.")),
+    filterErrors: tally(counter("lapse_filter_errors", "Filter expressions that failed on a signal.")),
+    subscribersStopped: tally(subscribers, { change: "stopped" }),
+    subscribersStarted: tally(subscribers, { change: "started" }),
+    subscribersOffline: tally(subscribers, { change: "offline" }),
+    subscribersOnline: tally(subscribers, { change: "online" }),
     rpcDuration: seconds("lapse_rpc_duration_seconds", "Calls, by method and status code."),
     signals: counter("lapse_signals", "Signals, by outcome."),
     retirements: counter("lapse_retirements", "Retirements, by reason."),

@@ -18,8 +18,8 @@ export const pageWorkspaces = query(
     .limit(param("limit")),
 );
 
-export const insertWorkspace = statement(
+export const insertWorkspace = statement<object>(
   "insert_workspace",
   sql`with head as (insert into ${heads} (workspace_id) values (${param("name")}) on conflict do nothing)
-    insert into ${workspaces} (workspace_id, created_at) values (${param("name")}, ${databaseNow}) on conflict do nothing`,
+    insert into ${workspaces} (workspace_id, created_at) values (${param("name")}, ${databaseNow}) on conflict do nothing returning 1`,
 );

@@ -21,9 +21,9 @@ export async function createWorkspace(
     const rule = "1 to 63 letters, digits, '.', '_' or '-', starting with a letter or digit";
     throw invalid("workspace.name", `must be ${rule}, not ${quote(name)}`);
   }
-  await db.run(insertWorkspace, { name });
-  log.info({ workspace: name, actor }, "workspace created");
-  return { workspace: await findWorkspace(db, name) };
+  const existed = (await db.run(insertWorkspace, { name })).length === 0;
+  if (!existed) log.info({ workspace: name, actor }, "workspace created");
+  return { workspace: await findWorkspace(db, name), existed };
 }
 
 export async function getWorkspace(

@@ -1,37 +1,25 @@
 import { eq, sql } from "drizzle-orm";
 import { workspaceHeads as heads } from "../db/schema/index.js";
-import { build, columnsOf, databaseNow, param, query, type RowOf, statement } from "../db/statement.js";
+import { build, columnsOf, databaseNow, param, type RowOf, statement } from "../db/statement.js";
 
 export type Head = RowOf<typeof heads>;
 
-const locked = build
-  .select(columnsOf(heads))
-  .from(heads)
-  .where(eq(heads.workspaceId, param("workspaceId")))
-  .for("update")
-  .as("head");
+const columns = columnsOf(heads);
+const fields = Object.keys(columns) as (keyof Head)[];
+const inWorkspace = eq(heads.workspaceId, param("workspaceId"));
 
 /** The clock is read outside the subquery, so after any wait for the lock. */
-export const lockHead = query(
+export const lockHead = statement<Head & { now: Date }>(
   "lock_head",
-  build
-    .select({
-      position: locked.position,
-      eventAt: locked.eventAt,
-      purgedPosition: locked.purgedPosition,
-      purgedEventAt: locked.purgedEventAt,
-      signalSequence: locked.signalSequence,
-      liveCount: locked.liveCount,
-      dueAt: locked.dueAt,
-      now: databaseNow,
-    })
-    .from(locked),
+  sql`select head.*, ${databaseNow} from (${build.select(columns).from(heads).where(inWorkspace).for("update").getSQL()}) as head`,
+  [...fields, "now"],
 );
+
+const assignments = fields.map((field) => sql`${sql.identifier(columns[field].name)} = ${param(field)}`);
 
 export const saveHead = statement(
   "save_head",
-  sql`update ${heads} set position = ${param("position")}, event_at = ${param("eventAt")},
-    purged_position = ${param("purgedPosition")}, purged_event_at = ${param("purgedEventAt")},
-    signal_sequence = ${param("signalSequence")}, live_count = ${param("liveCount")}, due_at = ${param("dueAt")}
-    where workspace_id = ${param("workspaceId")}`,
+  sql`update ${heads} set ${sql.join(assignments, sql`, `)} where ${inWorkspace}`,
 );
+
+export const roundTrip = statement("round_trip", sql`select`);

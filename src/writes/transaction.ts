@@ -1,14 +1,23 @@
-import type { NodePgDatabase } from "drizzle-orm/node-postgres";
 import type { BulkWrite } from "../db/bulk-write.js";
-import { type Connection, ormOver, runStatement, type Send } from "../db/connection.js";
+import { type Connection, runStatement, type Send } from "../db/connection.js";
 import type { Params, Statement } from "../db/statement.js";
 import type { LogEvent } from "../event-log/event.js";
 import { insertEvents } from "../event-log/queries.js";
-import type { Metrics } from "../telemetry/metrics.js";
-import { type Head, saveHead } from "./queries.js";
+import type { Uptime } from "../subscribers/uptime.js";
+import type { Metrics, Tally } from "../telemetry/metrics.js";
+import { type Head, roundTrip, saveHead } from "./queries.js";
 
 // Past this, watchers read the transaction's events from the database instead.
 const MAX_KEPT_EVENTS = 10_000;
+const KEEP_UP = { rows: 5000, ms: 100 };
+
+/** What any write may need from the replica that runs it. */
+export interface Surroundings {
+  metrics: Metrics;
+  uptime: Uptime;
+}
+
+type Task<Item> = (tx: Transaction, items: Item[]) => Promise<void>;
 
 /**
  * One write to one workspace. It holds the workspace's lock, so nothing that it reads can change
@@ -21,26 +30,30 @@ export class Transaction implements Connection {
   /** What it has appended to the log, unless that is too much to keep. */
   events: LogEvent[] | undefined = [];
   readonly afterCommit: (() => void)[] = [];
+  /** The subscribers whose inbox streams should look again once it has committed. */
+  readonly inboxes = new Set<string>();
+  readonly metrics: Metrics;
+  readonly uptime: Uptime;
 
   private readonly queued = new Map<BulkWrite<never>, Map<unknown, unknown>>();
-  private lazyOrm: NodePgDatabase | undefined;
+  private readonly deferred = new Map<Task<never>, unknown[]>();
+  private readonly counts = new Map<Tally, number>();
+  private queuedRows = 0;
+  private sentAt = performance.now();
 
   constructor(
     private readonly sendNow: Send,
     readonly workspaceId: string,
     readonly now: Date,
     readonly headAtStart: Readonly<Head>,
-    readonly metrics: Metrics,
+    { metrics, uptime }: Surroundings,
   ) {
-    this.head = { ...headAtStart };
-  }
-
-  get orm(): NodePgDatabase {
-    this.lazyOrm ??= ormOver((config, values) => {
-      this.flush();
-      return this.sendNow(config, values);
+    this.metrics = metrics;
+    this.uptime = uptime;
+    this.afterCommit.push(() => {
+      for (const [tally, count] of this.counts) tally.add(count);
     });
-    return this.lazyOrm;
+    this.head = { ...headAtStart };
   }
 
   run<Row>(statement: Statement<Row>, params: Params = {}): Promise<Row[]> {
@@ -60,6 +73,31 @@ export class Transaction implements Connection {
       this.queued.set(write, rows);
     }
     rows.set(write.keyOf?.(row) ?? rows.size, row);
+    this.queuedRows++;
+  }
+
+  /** For long work: bounds what is queued, lets other calls run, and shows Postgres that it is not stuck. */
+  async keepUp(): Promise<void> {
+    if (this.queuedRows > KEEP_UP.rows || performance.now() - this.sentAt > KEEP_UP.ms) await this.run(roundTrip);
+  }
+
+  /** Has `task` run before the commit, once for all the items that are deferred to it. */
+  defer<Item>(task: Task<Item>, item: Item): void {
+    const items = this.deferred.get(task);
+    if (items) items.push(item);
+    else this.deferred.set(task, [item]);
+  }
+
+  async runDeferred(): Promise<void> {
+    for (const [task, items] of this.deferred) {
+      this.deferred.delete(task);
+      await task(this, items as never[]);
+    }
+  }
+
+  /** Adds to a metric if the transaction commits. */
+  count(tally: Tally, count = 1): void {
+    this.counts.set(tally, (this.counts.get(tally) ?? 0) + count);
   }
 
   /** Appends to the event log. Positions come from the locked head, so their order is commit order. */
@@ -78,7 +116,8 @@ export class Transaction implements Connection {
   }
 
   /** Sends all that is left to write. */
-  finish(): void {
+  async finish(): Promise<void> {
+    if (this.deferred.size > 0) await this.runDeferred();
     this.flush();
     const fields = Object.keys(this.head) as (keyof Head)[];
     if (fields.some((field) => this.head[field] !== this.headAtStart[field])) this.send(saveHead, this.head);
@@ -88,12 +127,14 @@ export class Transaction implements Connection {
     if (this.queued.size === 0) return;
     const writes = [...this.queued].sort(([a], [b]) => Number(a.last ?? false) - Number(b.last ?? false));
     this.queued.clear();
+    this.queuedRows = 0;
     for (const [write, rows] of writes) {
       this.start(write.statement, write.toParams([...rows.values()] as never[])).catch(() => {});
     }
   }
 
   private start<Row>({ bind, ...statement }: Statement<Row>, params: Params): Promise<Row[]> {
+    this.sentAt = performance.now();
     // Bound here, so that a missing parameter throws into the caller even if nobody awaits the rows.
     const values = bind({ workspaceId: this.workspaceId, now: this.now, ...params });
     return runStatement(this.sendNow, { ...statement, bind: () => values }, params, { prepare: true });

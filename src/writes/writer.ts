@@ -2,9 +2,8 @@ import { EventEmitter } from "node:events";
 import { runStatement } from "../db/connection.js";
 import type { Database } from "../db/database.js";
 import { isUnavailable, LapseError, notFound } from "../errors.js";
-import type { Metrics } from "../telemetry/metrics.js";
 import { lockHead } from "./queries.js";
-import { Transaction } from "./transaction.js";
+import { type Surroundings, Transaction } from "./transaction.js";
 
 /** A kind of write whose concurrent requests can share one transaction, and so one commit. */
 export interface WriteGroup<Item, Result> {
@@ -13,6 +12,24 @@ export interface WriteGroup<Item, Result> {
   /** Answers each item, in order. An item that is refused must have written nothing. */
   write(tx: Transaction, items: Item[]): Promise<(Result | LapseError)[]>;
 }
+
+type Work = (tx: Transaction) => Promise<unknown>;
+
+const smallWrites: WriteGroup<Work, unknown> = {
+  maxWeight: 50,
+  weigh: () => 1,
+  async write(tx, works) {
+    const results: unknown[] = [];
+    for (const work of works) {
+      const result = await work(tx).catch((error) => {
+        if (!(error instanceof LapseError) || isUnavailable(error)) throw error;
+        return error;
+      });
+      results.push(result);
+    }
+    return results;
+  },
+};
 
 interface Gathering {
   items: unknown[];
@@ -32,7 +49,7 @@ export class Writer extends EventEmitter<{ commit: [Transaction] }> {
 
   constructor(
     private readonly db: Database,
-    private readonly metrics: Metrics,
+    private readonly surroundings: Surroundings,
   ) {
     super();
   }
@@ -46,6 +63,11 @@ export class Writer extends EventEmitter<{ commit: [Transaction] }> {
     const last = result.then(release, release);
     lane.last = last;
     return result;
+  }
+
+  /** For small, frequent writes, which run one after another in a shared transaction. One may refuse only before it writes. */
+  writeShared<T>(workspaceId: string, work: (tx: Transaction) => Promise<T>): Promise<T> {
+    return this.writeTogether(workspaceId, smallWrites, work) as Promise<T>;
   }
 
   /** Joins a transaction of the same group that has not yet got the lock, or starts one. Nothing waits to fill it. */
@@ -98,9 +120,9 @@ export class Writer extends EventEmitter<{ commit: [Transaction] }> {
       const [locked] = await runStatement(send, lockHead, { workspaceId }, { prepare: true });
       if (!locked) throw notFound("workspace", workspaceId, "create it first");
       const { now, ...head } = locked;
-      const tx = new Transaction(send, workspaceId, now, head, this.metrics);
+      const tx = new Transaction(send, workspaceId, now, head, this.surroundings);
       const result = await work(tx);
-      tx.finish();
+      await tx.finish();
       return { tx, result };
     });
     this.emit("commit", tx);

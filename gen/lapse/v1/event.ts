@@ -6,6 +6,7 @@ import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import type { CallContext, CallOptions } from "nice-grpc-common";
 import { Timestamp } from "../../google/protobuf/timestamp.js";
 import { RetireReason, retireReasonFromJSON, retireReasonToJSON } from "./cleanup_policy.js";
+import { SubscriberTransition } from "./subscriber.js";
 
 /** What happened. */
 export enum EventType {
@@ -18,6 +19,10 @@ export enum EventType {
   RETIREMENT_CALLED_OFF = 4,
   RETIRED = 5,
   RESTORED = 6,
+  SUBSCRIBER_STOPPED = 7,
+  SUBSCRIBER_STARTED = 8,
+  /** WEBHOOK_DISABLED - Lapse has disabled a webhook target that is dead. */
+  WEBHOOK_DISABLED = 9,
   UNRECOGNIZED = -1,
 }
 
@@ -44,6 +49,15 @@ export function eventTypeFromJSON(object: any): EventType {
     case 6:
     case "EVENT_TYPE_RESTORED":
       return EventType.RESTORED;
+    case 7:
+    case "EVENT_TYPE_SUBSCRIBER_STOPPED":
+      return EventType.SUBSCRIBER_STOPPED;
+    case 8:
+    case "EVENT_TYPE_SUBSCRIBER_STARTED":
+      return EventType.SUBSCRIBER_STARTED;
+    case 9:
+    case "EVENT_TYPE_WEBHOOK_DISABLED":
+      return EventType.WEBHOOK_DISABLED;
     case -1:
     case "UNRECOGNIZED":
     default:
@@ -67,6 +81,12 @@ export function eventTypeToJSON(object: EventType): string {
       return "EVENT_TYPE_RETIRED";
     case EventType.RESTORED:
       return "EVENT_TYPE_RESTORED";
+    case EventType.SUBSCRIBER_STOPPED:
+      return "EVENT_TYPE_SUBSCRIBER_STOPPED";
+    case EventType.SUBSCRIBER_STARTED:
+      return "EVENT_TYPE_SUBSCRIBER_STARTED";
+    case EventType.WEBHOOK_DISABLED:
+      return "EVENT_TYPE_WEBHOOK_DISABLED";
     case EventType.UNRECOGNIZED:
     default:
       return "UNRECOGNIZED";
@@ -104,6 +124,12 @@ export interface Event {
   traceId: string;
   /** The fields that an update or a restore changed. */
   changedFields: string[];
+  /** For a subscriber's start or stop. */
+  transition:
+    | SubscriberTransition
+    | undefined;
+  /** For an event about a webhook target. */
+  webhookTargetId: string;
 }
 
 /** Every condition that is set must hold. */
@@ -151,6 +177,31 @@ export interface WatchEventsResponse {
   cursor: string;
 }
 
+export interface SaveCursorRequest {
+  /** 1 to 128 letters, digits, '.', '_', '-' or ':'. */
+  name: string;
+  cursor: string;
+}
+
+export interface SaveCursorResponse {
+}
+
+export interface GetCursorRequest {
+  name: string;
+}
+
+export interface GetCursorResponse {
+  cursor: string;
+  savedAt: Date | undefined;
+}
+
+export interface DeleteCursorRequest {
+  name: string;
+}
+
+export interface DeleteCursorResponse {
+}
+
 function createBaseEvent(): Event {
   return {
     cursor: "",
@@ -169,6 +220,8 @@ function createBaseEvent(): Event {
     result: "",
     traceId: "",
     changedFields: [],
+    transition: undefined,
+    webhookTargetId: "",
   };
 }
 
@@ -221,6 +274,12 @@ export const Event: MessageFns<Event> = {
     }
     for (const v of message.changedFields) {
       writer.uint32(130).string(v!);
+    }
+    if (message.transition !== undefined) {
+      SubscriberTransition.encode(message.transition, writer.uint32(138).fork()).join();
+    }
+    if (message.webhookTargetId !== "") {
+      writer.uint32(146).string(message.webhookTargetId);
     }
     return writer;
   },
@@ -366,6 +425,22 @@ export const Event: MessageFns<Event> = {
             message.changedFields.push(reader.string());
             continue;
           }
+          case 17: {
+            if (tag !== 138) {
+              break;
+            }
+
+            message.transition = SubscriberTransition.decode(reader, reader.uint32());
+            continue;
+          }
+          case 18: {
+            if (tag !== 146) {
+              break;
+            }
+
+            message.webhookTargetId = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -432,6 +507,12 @@ export const Event: MessageFns<Event> = {
         : globalThis.Array.isArray(object?.changed_fields)
         ? object.changed_fields.map((e: any) => globalThis.String(e))
         : [],
+      transition: isSet(object.transition) ? SubscriberTransition.fromJSON(object.transition) : undefined,
+      webhookTargetId: isSet(object.webhookTargetId)
+        ? globalThis.String(object.webhookTargetId)
+        : isSet(object.webhook_target_id)
+        ? globalThis.String(object.webhook_target_id)
+        : "",
     };
   },
 
@@ -485,6 +566,12 @@ export const Event: MessageFns<Event> = {
     if (message.changedFields?.length) {
       obj.changedFields = message.changedFields;
     }
+    if (message.transition !== undefined) {
+      obj.transition = SubscriberTransition.toJSON(message.transition);
+    }
+    if (message.webhookTargetId !== "") {
+      obj.webhookTargetId = message.webhookTargetId;
+    }
     return obj;
   },
 
@@ -509,6 +596,10 @@ export const Event: MessageFns<Event> = {
     message.result = object.result ?? "";
     message.traceId = object.traceId ?? "";
     message.changedFields = object.changedFields?.map((e) => e) || [];
+    message.transition = (object.transition !== undefined && object.transition !== null)
+      ? SubscriberTransition.fromPartial(object.transition)
+      : undefined;
+    message.webhookTargetId = object.webhookTargetId ?? "";
     return message;
   },
 };
@@ -1087,6 +1178,418 @@ export const WatchEventsResponse: MessageFns<WatchEventsResponse> = {
   },
 };
 
+function createBaseSaveCursorRequest(): SaveCursorRequest {
+  return { name: "", cursor: "" };
+}
+
+export const SaveCursorRequest: MessageFns<SaveCursorRequest> = {
+  encode(message: SaveCursorRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    if (message.cursor !== "") {
+      writer.uint32(18).string(message.cursor);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SaveCursorRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSaveCursorRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.cursor = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): SaveCursorRequest {
+    return {
+      name: isSet(object.name) ? globalThis.String(object.name) : "",
+      cursor: isSet(object.cursor) ? globalThis.String(object.cursor) : "",
+    };
+  },
+
+  toJSON(message: SaveCursorRequest): unknown {
+    const obj: any = {};
+    if (message.name !== "") {
+      obj.name = message.name;
+    }
+    if (message.cursor !== "") {
+      obj.cursor = message.cursor;
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<SaveCursorRequest>): SaveCursorRequest {
+    return SaveCursorRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SaveCursorRequest>): SaveCursorRequest {
+    const message = createBaseSaveCursorRequest();
+    message.name = object.name ?? "";
+    message.cursor = object.cursor ?? "";
+    return message;
+  },
+};
+
+function createBaseSaveCursorResponse(): SaveCursorResponse {
+  return {};
+}
+
+export const SaveCursorResponse: MessageFns<SaveCursorResponse> = {
+  encode(_: SaveCursorResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SaveCursorResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSaveCursorResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(_: any): SaveCursorResponse {
+    return {};
+  },
+
+  toJSON(_: SaveCursorResponse): unknown {
+    const obj: any = {};
+    return obj;
+  },
+
+  create(base?: DeepPartial<SaveCursorResponse>): SaveCursorResponse {
+    return SaveCursorResponse.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<SaveCursorResponse>): SaveCursorResponse {
+    const message = createBaseSaveCursorResponse();
+    return message;
+  },
+};
+
+function createBaseGetCursorRequest(): GetCursorRequest {
+  return { name: "" };
+}
+
+export const GetCursorRequest: MessageFns<GetCursorRequest> = {
+  encode(message: GetCursorRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetCursorRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetCursorRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): GetCursorRequest {
+    return { name: isSet(object.name) ? globalThis.String(object.name) : "" };
+  },
+
+  toJSON(message: GetCursorRequest): unknown {
+    const obj: any = {};
+    if (message.name !== "") {
+      obj.name = message.name;
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<GetCursorRequest>): GetCursorRequest {
+    return GetCursorRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetCursorRequest>): GetCursorRequest {
+    const message = createBaseGetCursorRequest();
+    message.name = object.name ?? "";
+    return message;
+  },
+};
+
+function createBaseGetCursorResponse(): GetCursorResponse {
+  return { cursor: "", savedAt: undefined };
+}
+
+export const GetCursorResponse: MessageFns<GetCursorResponse> = {
+  encode(message: GetCursorResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cursor !== "") {
+      writer.uint32(10).string(message.cursor);
+    }
+    if (message.savedAt !== undefined) {
+      Timestamp.encode(toTimestamp(message.savedAt), writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetCursorResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetCursorResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cursor = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.savedAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): GetCursorResponse {
+    return {
+      cursor: isSet(object.cursor) ? globalThis.String(object.cursor) : "",
+      savedAt: isSet(object.savedAt)
+        ? fromJsonTimestamp(object.savedAt)
+        : isSet(object.saved_at)
+        ? fromJsonTimestamp(object.saved_at)
+        : undefined,
+    };
+  },
+
+  toJSON(message: GetCursorResponse): unknown {
+    const obj: any = {};
+    if (message.cursor !== "") {
+      obj.cursor = message.cursor;
+    }
+    if (message.savedAt !== undefined) {
+      obj.savedAt = message.savedAt.toISOString();
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<GetCursorResponse>): GetCursorResponse {
+    return GetCursorResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetCursorResponse>): GetCursorResponse {
+    const message = createBaseGetCursorResponse();
+    message.cursor = object.cursor ?? "";
+    message.savedAt = object.savedAt ?? undefined;
+    return message;
+  },
+};
+
+function createBaseDeleteCursorRequest(): DeleteCursorRequest {
+  return { name: "" };
+}
+
+export const DeleteCursorRequest: MessageFns<DeleteCursorRequest> = {
+  encode(message: DeleteCursorRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DeleteCursorRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDeleteCursorRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): DeleteCursorRequest {
+    return { name: isSet(object.name) ? globalThis.String(object.name) : "" };
+  },
+
+  toJSON(message: DeleteCursorRequest): unknown {
+    const obj: any = {};
+    if (message.name !== "") {
+      obj.name = message.name;
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<DeleteCursorRequest>): DeleteCursorRequest {
+    return DeleteCursorRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<DeleteCursorRequest>): DeleteCursorRequest {
+    const message = createBaseDeleteCursorRequest();
+    message.name = object.name ?? "";
+    return message;
+  },
+};
+
+function createBaseDeleteCursorResponse(): DeleteCursorResponse {
+  return {};
+}
+
+export const DeleteCursorResponse: MessageFns<DeleteCursorResponse> = {
+  encode(_: DeleteCursorResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DeleteCursorResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDeleteCursorResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(_: any): DeleteCursorResponse {
+    return {};
+  },
+
+  toJSON(_: DeleteCursorResponse): unknown {
+    const obj: any = {};
+    return obj;
+  },
+
+  create(base?: DeepPartial<DeleteCursorResponse>): DeleteCursorResponse {
+    return DeleteCursorResponse.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<DeleteCursorResponse>): DeleteCursorResponse {
+    const message = createBaseDeleteCursorResponse();
+    return message;
+  },
+};
+
 /**
  * Reads the event log: what happened to each subscription, who did it, and why.
  * Its cursors are those of SubscriptionService.WatchRetirements.
@@ -1114,6 +1617,33 @@ export const EventServiceDefinition = {
       responseStream: true,
       options: {},
     },
+    /** Stores a cursor under a name, for a watcher that keeps no state. Each member has names of its own. */
+    saveCursor: {
+      name: "SaveCursor",
+      requestType: SaveCursorRequest as typeof SaveCursorRequest,
+      requestStream: false,
+      responseType: SaveCursorResponse as typeof SaveCursorResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** Returns a saved cursor. */
+    getCursor: {
+      name: "GetCursor",
+      requestType: GetCursorRequest as typeof GetCursorRequest,
+      requestStream: false,
+      responseType: GetCursorResponse as typeof GetCursorResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** Forgets a saved cursor. Repeating the call changes nothing. */
+    deleteCursor: {
+      name: "DeleteCursor",
+      requestType: DeleteCursorRequest as typeof DeleteCursorRequest,
+      requestStream: false,
+      responseType: DeleteCursorResponse as typeof DeleteCursorResponse,
+      responseStream: false,
+      options: {},
+    },
   },
 } as const;
 
@@ -1128,6 +1658,18 @@ export interface EventServiceImplementation<CallContextExt = {}> {
     request: WatchEventsRequest,
     context: CallContext & CallContextExt,
   ): ServerStreamingMethodResult<DeepPartial<WatchEventsResponse>>;
+  /** Stores a cursor under a name, for a watcher that keeps no state. Each member has names of its own. */
+  saveCursor(
+    request: SaveCursorRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<SaveCursorResponse>>;
+  /** Returns a saved cursor. */
+  getCursor(request: GetCursorRequest, context: CallContext & CallContextExt): Promise<DeepPartial<GetCursorResponse>>;
+  /** Forgets a saved cursor. Repeating the call changes nothing. */
+  deleteCursor(
+    request: DeleteCursorRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<DeleteCursorResponse>>;
 }
 
 export interface EventServiceClient<CallOptionsExt = {}> {
@@ -1141,6 +1683,18 @@ export interface EventServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<WatchEventsRequest>,
     options?: CallOptions & CallOptionsExt,
   ): AsyncIterable<WatchEventsResponse>;
+  /** Stores a cursor under a name, for a watcher that keeps no state. Each member has names of its own. */
+  saveCursor(
+    request: DeepPartial<SaveCursorRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<SaveCursorResponse>;
+  /** Returns a saved cursor. */
+  getCursor(request: DeepPartial<GetCursorRequest>, options?: CallOptions & CallOptionsExt): Promise<GetCursorResponse>;
+  /** Forgets a saved cursor. Repeating the call changes nothing. */
+  deleteCursor(
+    request: DeepPartial<DeleteCursorRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<DeleteCursorResponse>;
 }
 
 type Builtin = Date | Function | Uint8Array | string | number | boolean | bigint | undefined;

@@ -86,7 +86,11 @@ export interface LifecycleSignal {
   /** The kind of event, such as "pull_request.closed". */
   type: string;
   /** The event's body. */
-  payload: { [key: string]: any } | undefined;
+  payload:
+    | { [key: string]: any }
+    | undefined;
+  /** If not empty, only these subscribers and admins get the signal, or anything derived from it. */
+  allowedPrincipals: string[];
 }
 
 /** The answer to one signal. */
@@ -149,6 +153,7 @@ function createBaseLifecycleSignal(): LifecycleSignal {
     id: "",
     type: "",
     payload: undefined,
+    allowedPrincipals: [],
   };
 }
 
@@ -177,6 +182,9 @@ export const LifecycleSignal: MessageFns<LifecycleSignal> = {
     }
     if (message.payload !== undefined) {
       Struct.encode(Struct.wrap(message.payload), writer.uint32(66).fork()).join();
+    }
+    for (const v of message.allowedPrincipals) {
+      writer.uint32(74).string(v!);
     }
     return writer;
   },
@@ -258,6 +266,14 @@ export const LifecycleSignal: MessageFns<LifecycleSignal> = {
             message.payload = Struct.unwrap(Struct.decode(reader, reader.uint32()));
             continue;
           }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.allowedPrincipals.push(reader.string());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -284,6 +300,11 @@ export const LifecycleSignal: MessageFns<LifecycleSignal> = {
       id: isSet(object.id) ? globalThis.String(object.id) : "",
       type: isSet(object.type) ? globalThis.String(object.type) : "",
       payload: isObject(object.payload) ? object.payload : undefined,
+      allowedPrincipals: globalThis.Array.isArray(object?.allowedPrincipals)
+        ? object.allowedPrincipals.map((e: any) => globalThis.String(e))
+        : globalThis.Array.isArray(object?.allowed_principals)
+        ? object.allowed_principals.map((e: any) => globalThis.String(e))
+        : [],
     };
   },
 
@@ -313,6 +334,9 @@ export const LifecycleSignal: MessageFns<LifecycleSignal> = {
     if (message.payload !== undefined) {
       obj.payload = message.payload;
     }
+    if (message.allowedPrincipals?.length) {
+      obj.allowedPrincipals = message.allowedPrincipals;
+    }
     return obj;
   },
 
@@ -329,6 +353,7 @@ export const LifecycleSignal: MessageFns<LifecycleSignal> = {
     message.id = object.id ?? "";
     message.type = object.type ?? "";
     message.payload = object.payload ?? undefined;
+    message.allowedPrincipals = object.allowedPrincipals?.map((e) => e) || [];
     return message;
   },
 };

@@ -90,11 +90,45 @@ export interface Subscription {
     | undefined;
   /** If sent with an update and no longer current, the update is ABORTED. */
   etag: string;
+  /**
+   * Which of the source's signals it receives. With none, those about its
+   * tracked resource, or all if it tracks none. It never decides retirement.
+   */
+  filter:
+    | SignalFilter
+    | undefined;
+  /** At most one signal is delivered for each ref. */
+  oncePerResource: boolean;
+  /** A delivery that is not acked in this time raises "delivery.no_ack_timeout". */
+  ackTimeoutSecs: number;
+  /** Its deliveries go to this target instead of the inbox. Only an admin may set it. */
+  webhookTargetId: string;
+  /** Its retirement, for any reason, stops its subscriber. */
+  stopSubscriberOnRetire: boolean;
+  /** Output only: the last time that the filter's expression failed, and so did not match. */
+  filterError: FilterError | undefined;
 }
 
 export interface Subscription_LabelsEntry {
   key: string;
   value: string;
+}
+
+/** Every part that is set must hold. */
+export interface SignalFilter {
+  /** The signal's ref is one of these. */
+  refs: string[];
+  /** Its type is one of these. */
+  types: string[];
+  /** CEL over id, ref, type, terminal, state, result, occurred_at and payload. */
+  expression: string;
+}
+
+/** A failure of a filter's expression. */
+export interface FilterError {
+  message: string;
+  signalId: string;
+  occurredAt: Date | undefined;
 }
 
 /** The record of one subscription's end. */
@@ -228,6 +262,12 @@ function createBaseSubscription(): Subscription {
     retiredAt: undefined,
     createdAt: undefined,
     etag: "",
+    filter: undefined,
+    oncePerResource: false,
+    ackTimeoutSecs: 0,
+    webhookTargetId: "",
+    stopSubscriberOnRetire: false,
+    filterError: undefined,
   };
 }
 
@@ -274,6 +314,24 @@ export const Subscription: MessageFns<Subscription> = {
     }
     if (message.etag !== "") {
       writer.uint32(114).string(message.etag);
+    }
+    if (message.filter !== undefined) {
+      SignalFilter.encode(message.filter, writer.uint32(122).fork()).join();
+    }
+    if (message.oncePerResource !== false) {
+      writer.uint32(128).bool(message.oncePerResource);
+    }
+    if (message.ackTimeoutSecs !== 0) {
+      writer.uint32(136).uint32(message.ackTimeoutSecs);
+    }
+    if (message.webhookTargetId !== "") {
+      writer.uint32(146).string(message.webhookTargetId);
+    }
+    if (message.stopSubscriberOnRetire !== false) {
+      writer.uint32(152).bool(message.stopSubscriberOnRetire);
+    }
+    if (message.filterError !== undefined) {
+      FilterError.encode(message.filterError, writer.uint32(162).fork()).join();
     }
     return writer;
   },
@@ -406,6 +464,54 @@ export const Subscription: MessageFns<Subscription> = {
             message.etag = reader.string();
             continue;
           }
+          case 15: {
+            if (tag !== 122) {
+              break;
+            }
+
+            message.filter = SignalFilter.decode(reader, reader.uint32());
+            continue;
+          }
+          case 16: {
+            if (tag !== 128) {
+              break;
+            }
+
+            message.oncePerResource = reader.bool();
+            continue;
+          }
+          case 17: {
+            if (tag !== 136) {
+              break;
+            }
+
+            message.ackTimeoutSecs = reader.uint32();
+            continue;
+          }
+          case 18: {
+            if (tag !== 146) {
+              break;
+            }
+
+            message.webhookTargetId = reader.string();
+            continue;
+          }
+          case 19: {
+            if (tag !== 152) {
+              break;
+            }
+
+            message.stopSubscriberOnRetire = reader.bool();
+            continue;
+          }
+          case 20: {
+            if (tag !== 162) {
+              break;
+            }
+
+            message.filterError = FilterError.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -483,6 +589,32 @@ export const Subscription: MessageFns<Subscription> = {
         ? fromJsonTimestamp(object.created_at)
         : undefined,
       etag: isSet(object.etag) ? globalThis.String(object.etag) : "",
+      filter: isSet(object.filter) ? SignalFilter.fromJSON(object.filter) : undefined,
+      oncePerResource: isSet(object.oncePerResource)
+        ? globalThis.Boolean(object.oncePerResource)
+        : isSet(object.once_per_resource)
+        ? globalThis.Boolean(object.once_per_resource)
+        : false,
+      ackTimeoutSecs: isSet(object.ackTimeoutSecs)
+        ? globalThis.Number(object.ackTimeoutSecs)
+        : isSet(object.ack_timeout_secs)
+        ? globalThis.Number(object.ack_timeout_secs)
+        : 0,
+      webhookTargetId: isSet(object.webhookTargetId)
+        ? globalThis.String(object.webhookTargetId)
+        : isSet(object.webhook_target_id)
+        ? globalThis.String(object.webhook_target_id)
+        : "",
+      stopSubscriberOnRetire: isSet(object.stopSubscriberOnRetire)
+        ? globalThis.Boolean(object.stopSubscriberOnRetire)
+        : isSet(object.stop_subscriber_on_retire)
+        ? globalThis.Boolean(object.stop_subscriber_on_retire)
+        : false,
+      filterError: isSet(object.filterError)
+        ? FilterError.fromJSON(object.filterError)
+        : isSet(object.filter_error)
+        ? FilterError.fromJSON(object.filter_error)
+        : undefined,
     };
   },
 
@@ -536,6 +668,24 @@ export const Subscription: MessageFns<Subscription> = {
     if (message.etag !== "") {
       obj.etag = message.etag;
     }
+    if (message.filter !== undefined) {
+      obj.filter = SignalFilter.toJSON(message.filter);
+    }
+    if (message.oncePerResource !== false) {
+      obj.oncePerResource = message.oncePerResource;
+    }
+    if (message.ackTimeoutSecs !== 0) {
+      obj.ackTimeoutSecs = Math.round(message.ackTimeoutSecs);
+    }
+    if (message.webhookTargetId !== "") {
+      obj.webhookTargetId = message.webhookTargetId;
+    }
+    if (message.stopSubscriberOnRetire !== false) {
+      obj.stopSubscriberOnRetire = message.stopSubscriberOnRetire;
+    }
+    if (message.filterError !== undefined) {
+      obj.filterError = FilterError.toJSON(message.filterError);
+    }
     return obj;
   },
 
@@ -568,6 +718,16 @@ export const Subscription: MessageFns<Subscription> = {
     message.retiredAt = object.retiredAt ?? undefined;
     message.createdAt = object.createdAt ?? undefined;
     message.etag = object.etag ?? "";
+    message.filter = (object.filter !== undefined && object.filter !== null)
+      ? SignalFilter.fromPartial(object.filter)
+      : undefined;
+    message.oncePerResource = object.oncePerResource ?? false;
+    message.ackTimeoutSecs = object.ackTimeoutSecs ?? 0;
+    message.webhookTargetId = object.webhookTargetId ?? "";
+    message.stopSubscriberOnRetire = object.stopSubscriberOnRetire ?? false;
+    message.filterError = (object.filterError !== undefined && object.filterError !== null)
+      ? FilterError.fromPartial(object.filterError)
+      : undefined;
     return message;
   },
 };
@@ -653,6 +813,216 @@ export const Subscription_LabelsEntry: MessageFns<Subscription_LabelsEntry> = {
     const message = createBaseSubscription_LabelsEntry();
     message.key = object.key ?? "";
     message.value = object.value ?? "";
+    return message;
+  },
+};
+
+function createBaseSignalFilter(): SignalFilter {
+  return { refs: [], types: [], expression: "" };
+}
+
+export const SignalFilter: MessageFns<SignalFilter> = {
+  encode(message: SignalFilter, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.refs) {
+      writer.uint32(10).string(v!);
+    }
+    for (const v of message.types) {
+      writer.uint32(18).string(v!);
+    }
+    if (message.expression !== "") {
+      writer.uint32(26).string(message.expression);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SignalFilter {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSignalFilter();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.refs.push(reader.string());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.types.push(reader.string());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.expression = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): SignalFilter {
+    return {
+      refs: globalThis.Array.isArray(object?.refs) ? object.refs.map((e: any) => globalThis.String(e)) : [],
+      types: globalThis.Array.isArray(object?.types) ? object.types.map((e: any) => globalThis.String(e)) : [],
+      expression: isSet(object.expression) ? globalThis.String(object.expression) : "",
+    };
+  },
+
+  toJSON(message: SignalFilter): unknown {
+    const obj: any = {};
+    if (message.refs?.length) {
+      obj.refs = message.refs;
+    }
+    if (message.types?.length) {
+      obj.types = message.types;
+    }
+    if (message.expression !== "") {
+      obj.expression = message.expression;
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<SignalFilter>): SignalFilter {
+    return SignalFilter.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SignalFilter>): SignalFilter {
+    const message = createBaseSignalFilter();
+    message.refs = object.refs?.map((e) => e) || [];
+    message.types = object.types?.map((e) => e) || [];
+    message.expression = object.expression ?? "";
+    return message;
+  },
+};
+
+function createBaseFilterError(): FilterError {
+  return { message: "", signalId: "", occurredAt: undefined };
+}
+
+export const FilterError: MessageFns<FilterError> = {
+  encode(message: FilterError, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.message !== "") {
+      writer.uint32(10).string(message.message);
+    }
+    if (message.signalId !== "") {
+      writer.uint32(18).string(message.signalId);
+    }
+    if (message.occurredAt !== undefined) {
+      Timestamp.encode(toTimestamp(message.occurredAt), writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): FilterError {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseFilterError();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.message = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.signalId = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.occurredAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): FilterError {
+    return {
+      message: isSet(object.message) ? globalThis.String(object.message) : "",
+      signalId: isSet(object.signalId)
+        ? globalThis.String(object.signalId)
+        : isSet(object.signal_id)
+        ? globalThis.String(object.signal_id)
+        : "",
+      occurredAt: isSet(object.occurredAt)
+        ? fromJsonTimestamp(object.occurredAt)
+        : isSet(object.occurred_at)
+        ? fromJsonTimestamp(object.occurred_at)
+        : undefined,
+    };
+  },
+
+  toJSON(message: FilterError): unknown {
+    const obj: any = {};
+    if (message.message !== "") {
+      obj.message = message.message;
+    }
+    if (message.signalId !== "") {
+      obj.signalId = message.signalId;
+    }
+    if (message.occurredAt !== undefined) {
+      obj.occurredAt = message.occurredAt.toISOString();
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<FilterError>): FilterError {
+    return FilterError.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<FilterError>): FilterError {
+    const message = createBaseFilterError();
+    message.message = object.message ?? "";
+    message.signalId = object.signalId ?? "";
+    message.occurredAt = object.occurredAt ?? undefined;
     return message;
   },
 };

@@ -23,7 +23,11 @@ export interface CreateWorkspaceRequest {
 }
 
 export interface CreateWorkspaceResponse {
-  workspace: Workspace | undefined;
+  workspace:
+    | Workspace
+    | undefined;
+  /** It existed before this call. */
+  existed: boolean;
 }
 
 export interface GetWorkspaceRequest {
@@ -224,13 +228,16 @@ export const CreateWorkspaceRequest: MessageFns<CreateWorkspaceRequest> = {
 };
 
 function createBaseCreateWorkspaceResponse(): CreateWorkspaceResponse {
-  return { workspace: undefined };
+  return { workspace: undefined, existed: false };
 }
 
 export const CreateWorkspaceResponse: MessageFns<CreateWorkspaceResponse> = {
   encode(message: CreateWorkspaceResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.workspace !== undefined) {
       Workspace.encode(message.workspace, writer.uint32(10).fork()).join();
+    }
+    if (message.existed !== false) {
+      writer.uint32(16).bool(message.existed);
     }
     return writer;
   },
@@ -256,6 +263,14 @@ export const CreateWorkspaceResponse: MessageFns<CreateWorkspaceResponse> = {
             message.workspace = Workspace.decode(reader, reader.uint32());
             continue;
           }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.existed = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -269,13 +284,19 @@ export const CreateWorkspaceResponse: MessageFns<CreateWorkspaceResponse> = {
   },
 
   fromJSON(object: any): CreateWorkspaceResponse {
-    return { workspace: isSet(object.workspace) ? Workspace.fromJSON(object.workspace) : undefined };
+    return {
+      workspace: isSet(object.workspace) ? Workspace.fromJSON(object.workspace) : undefined,
+      existed: isSet(object.existed) ? globalThis.Boolean(object.existed) : false,
+    };
   },
 
   toJSON(message: CreateWorkspaceResponse): unknown {
     const obj: any = {};
     if (message.workspace !== undefined) {
       obj.workspace = Workspace.toJSON(message.workspace);
+    }
+    if (message.existed !== false) {
+      obj.existed = message.existed;
     }
     return obj;
   },
@@ -288,6 +309,7 @@ export const CreateWorkspaceResponse: MessageFns<CreateWorkspaceResponse> = {
     message.workspace = (object.workspace !== undefined && object.workspace !== null)
       ? Workspace.fromPartial(object.workspace)
       : undefined;
+    message.existed = object.existed ?? false;
     return message;
   },
 };

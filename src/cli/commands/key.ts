@@ -1,8 +1,10 @@
 import type { Command } from "commander";
 import * as api from "../../../gen/lapse/v1/key.js";
 import { Role } from "../../client/index.js";
+import { parseSecret } from "../../keys/secret.js";
 import { CommandError } from "../exit.js";
 import { type PageOptions, printList, withPaging } from "../listing.js";
+import { noteUnknownSource } from "../notes.js";
 import { printFields, printLine, printNote, word } from "../output.js";
 import { oneOf, positiveDuration, time, words } from "../parse.js";
 import { remote } from "../remote.js";
@@ -48,7 +50,8 @@ export function addKeyCommands(program: Command): void {
       });
       show(api.CreateKeyResponse, response, () => printLine(response.secret));
       printNote(`Created key ${response.key?.id} in workspace ${response.key?.workspace}. It is not shown again.`);
-      if (actor === "anonymous") {
+      if (actor !== "anonymous") for (const id of sourceIds ?? []) await noteUnknownSource(client, id);
+      else {
         printNote("Every call now needs a key. To act as the operator again, start the server with LAPSE_ADMIN_KEY.");
       }
     },
@@ -66,11 +69,11 @@ export function addKeyCommands(program: Command): void {
           ID: (k) => k.id,
           ROLE: (k) => word(Role, k.role),
           FOR: scopeOf,
-          EXPIRES: (k) => k.expiresAt,
+          EXPIRES: ({ expiresAt: at }) => (at && at < new Date() ? `expired ${at.toISOString()}` : at),
           REVOKED: (k) => k.revokedAt,
           DESCRIPTION: (k) => k.description,
         },
-        whenEmpty: 'This workspace has no keys; make one with "lapse key create".',
+        whenEmpty: 'This workspace has no keys; name another with --workspace, or make one with "lapse key create".',
       }),
   );
 
@@ -87,9 +90,10 @@ export function addKeyCommands(program: Command): void {
   );
 
   remote(
-    key.command("revoke <id>").description("end a key for good, and its open streams"),
+    key.command("revoke <id>").description("end a key for good, and its open streams; takes its id, or the key itself"),
     "lapse key revoke 3f9a1c0b7d2e",
-    async ({ client, argument: id, show }) => {
+    async ({ client, argument, show }) => {
+      const id = parseSecret(argument)?.id ?? argument;
       show(api.RevokeKeyResponse, await client.keys.revokeKey({ id }), () => printLine(`Revoked ${id}.`));
     },
   );

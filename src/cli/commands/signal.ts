@@ -3,10 +3,10 @@ import * as api from "../../../gen/lapse/v1/lifecycle_signal.js";
 import { SignalOutcome } from "../../client/index.js";
 import { CommandError } from "../exit.js";
 import { printFields, printLine, word } from "../output.js";
-import { jsonObject, time } from "../parse.js";
+import { jsonObject, repeated, time } from "../parse.js";
 import { remote } from "../remote.js";
 
-type SendFlags = Partial<api.LifecycleSignal> & { source: string; live?: boolean };
+type SendFlags = Partial<api.LifecycleSignal> & { source: string; live?: boolean; allow?: string[] };
 
 export function addSignalCommands(program: Command): void {
   const signal = program.command("signal").description("tell Lapse what happened to a resource");
@@ -24,10 +24,13 @@ export function addSignalCommands(program: Command): void {
       .option("--type <type>", "the kind of event, such as pull_request.closed")
       .option("--id <id>", "makes a resend harmless")
       .option("--occurred-at <time>", "when it happened (default: on arrival)", time)
+      .option("--allow <subscriber>", "only this subscriber and admins may see it; repeatable", repeated)
       .option("--payload <json>", "the event's body", jsonObject),
     "lapse signal send --source repo --ref pr:373 --terminal --state closed --result merged",
     async ({ client, options, show }) => {
-      const signals = [{ ...options, terminal: options.live ? false : options.terminal }];
+      const signals = [
+        { ...options, allowedPrincipals: options.allow, terminal: options.live ? false : options.terminal },
+      ];
       const response = await client.signals.publishSignals({ sourceId: options.source, signals });
       const [{ outcome, error }] = response.results as [api.SignalResult];
       show(api.PublishSignalsResponse, response, () => error || printLine(word(SignalOutcome, outcome)));

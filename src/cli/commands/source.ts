@@ -1,4 +1,4 @@
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
 import * as api from "../../../gen/lapse/v1/source.js";
 import { type PageOptions, printList, withPaging } from "../listing.js";
 import { pairs, printFields, printLine } from "../output.js";
@@ -14,7 +14,11 @@ export function addSourceCommands(program: Command): void {
       .description("register a source")
       .option("--kind <kind>", "the adapter that understands it (default: generic)")
       .option("--config <key=value>", "an adapter setting; repeatable", pair)
-      .option("--webhook-secret <secret>", "the key that the provider signs its webhooks with"),
+      .addOption(
+        new Option("--webhook-secret <secret>", "the key that the provider signs its webhooks with").env(
+          "LAPSE_WEBHOOK_SECRET",
+        ),
+      ),
     "lapse source add repo",
     async ({ client, argument: id, options: { kind, config, webhookSecret }, show }) => {
       const response = await client.sources.createSource({ source: { id, kind, config, webhookSecret } });

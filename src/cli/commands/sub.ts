@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import * as api from "../../../gen/lapse/v1/subscription.js";
 import { RetireReason, SubscriptionState } from "../../client/index.js";
+import { formatDuration } from "../../rules/duration.js";
 import { CommandError } from "../exit.js";
 import { type PageOptions, printList, withPaging } from "../listing.js";
 import { noteUnknownSource } from "../notes.js";
@@ -8,38 +9,20 @@ import { pairs, printFields, word } from "../output.js";
 import { pair, someOf, wordsOf } from "../parse.js";
 import { describePolicy, POLICY_UPDATE_HELP, type PolicyFlags, policyFrom, withPolicyFlags } from "../policy-flags.js";
 import { remote } from "../remote.js";
+import { describeFilter, fieldsFrom, type SubscriptionFlags, withSubscriptionFlags } from "../subscription-flags.js";
 
-interface Flags extends PolicyFlags {
+interface Flags extends SubscriptionFlags {
   id?: string;
   source?: string;
   subscriber?: string;
-  ref?: string;
-  policy?: string;
-  title?: string;
-  label?: Record<string, string>;
-  clearLabels?: boolean;
   etag?: string;
 }
-
-const withFields = (command: Command): Command =>
-  withPolicyFlags(command.option("--ref <ref>", "the resource that it tracks, such as pr:373"))
-    .option("--policy <name>", "copy a named policy, in place of the four flags above")
-    .option("--title <text>", "a name for people")
-    .option("--label <key=value>", "a label; repeatable", pair);
-
-const fieldsFrom = (flags: Flags): Partial<api.Subscription> => ({
-  trackedResourceRef: flags.ref,
-  cleanupPolicy: policyFrom(flags),
-  cleanupPolicyName: flags.policy,
-  title: flags.title,
-  labels: flags.label,
-});
 
 export function addSubscriptionCommands(program: Command): void {
   const sub = program.command("sub").description("subscriptions");
 
   remote<Flags>(
-    withFields(
+    withSubscriptionFlags(
       sub
         .command("add")
         .description("add a subscription; with no policy it retires only by hand")
@@ -103,12 +86,18 @@ export function addSubscriptionCommands(program: Command): void {
   );
 
   remote<Flags>(
-    withFields(sub.command("update <id>").description("change a live subscription"))
+    withSubscriptionFlags(sub.command("update <id>").description("change a live subscription"))
       .option("--clear-labels", "remove every label; --label also replaces them all")
+      .option("--clear-filter", "remove the filter; the filter flags also replace all of it")
+      .option("--no-once-per-resource", "turn that off")
+      .option("--no-stop-subscriber", "turn that off")
       .option("--etag <etag>", "only if it has not changed since it had this etag")
       .addHelpText("after", POLICY_UPDATE_HELP),
     "lapse sub update review-373 --ttl 7d",
     async ({ client, argument: id, options, show }) => {
+      const updateMask = Object.keys(fieldsFrom(options));
+      if (updateMask.length === 0)
+        throw new CommandError("say what to change, such as --ttl 7d or --title; --help lists the flags");
       const subscription = { id, etag: options.etag, ...fieldsFrom(options) };
       if (subscription.cleanupPolicy && options.mode === undefined) {
         // The parts that stay come from what is read here, so the update must fail if that changes meanwhile.
@@ -116,7 +105,7 @@ export function addSubscriptionCommands(program: Command): void {
         subscription.cleanupPolicy = policyFrom(options, current?.cleanupPolicy);
         subscription.etag ??= current?.etag;
       }
-      const response = await client.subscriptions.updateSubscription({ subscription, updateMask: maskFrom(options) });
+      const response = await client.subscriptions.updateSubscription({ subscription, updateMask });
       show(api.UpdateSubscriptionResponse, response, () => printSubscription(response.subscription));
     },
   );
@@ -144,20 +133,6 @@ export function addSubscriptionCommands(program: Command): void {
   );
 }
 
-function maskFrom(flags: Flags): string[] {
-  const given = {
-    tracked_resource_ref: flags.ref,
-    cleanup_policy: policyFrom(flags),
-    cleanup_policy_name: flags.policy,
-    title: flags.title,
-    labels: flags.label ?? flags.clearLabels,
-  };
-  const mask = Object.entries(given).flatMap(([path, value]) => (value === undefined ? [] : [path]));
-  if (mask.length === 0)
-    throw new CommandError("say what to change, such as --ttl 7d or --title; --help lists the flags");
-  return mask;
-}
-
 function printSubscription(s: api.Subscription | undefined): void {
   if (!s) return;
   printFields({
@@ -167,6 +142,11 @@ function printSubscription(s: api.Subscription | undefined): void {
     subscriber: s.subscriberId,
     ref: s.trackedResourceRef,
     labels: pairs(s.labels),
+    receives: describeFilter(s),
+    "filter error": s.filterError && `${s.filterError.message} (${s.filterError.occurredAt?.toISOString()})`,
+    webhook: s.webhookTargetId,
+    "ack within": s.ackTimeoutSecs ? formatDuration(s.ackTimeoutSecs) : "",
+    "on retiring": s.stopSubscriberOnRetire ? "stops its subscriber" : "",
     retires: describePolicy(s.cleanupPolicy),
     policy: s.cleanupPolicyName,
     state: word(SubscriptionState, s.state),

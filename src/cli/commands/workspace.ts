@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import * as api from "../../../gen/lapse/v1/workspace.js";
 import { type PageOptions, printList, withPaging } from "../listing.js";
-import { printFields } from "../output.js";
+import { printFields, printNote } from "../output.js";
 import { remote } from "../remote.js";
 
 export function addWorkspaceCommands(program: Command): void {
@@ -12,6 +12,7 @@ export function addWorkspaceCommands(program: Command): void {
     "lapse workspace create team-a",
     async ({ client, argument: name, show }) => {
       const response = await client.workspaces.createWorkspace({ workspace: { name } });
+      if (response.existed) printNote("That workspace already existed.");
       show(api.CreateWorkspaceResponse, response, () => printWorkspace(response.workspace));
     },
   );

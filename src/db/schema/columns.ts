@@ -1,6 +1,5 @@
 import { sql } from "drizzle-orm";
 import { bigint, customType, type ExtraConfigColumn, index, pgSchema } from "drizzle-orm/pg-core";
-import pg from "pg";
 
 /** The migrator creates this schema, so index.ts does not export it to drizzle-kit. */
 export const lapse = pgSchema("lapse");
@@ -8,12 +7,7 @@ export const lapse = pgSchema("lapse");
 /** Text that is compared byte by byte: exact, fast, and ordered alike under every locale. */
 export const key = customType<{ data: string }>({ dataType: () => 'text COLLATE "C"' });
 
-/** Parsed by pg, which unlike `new Date` copes with every time zone that a session may have. */
-export const instant = customType<{ data: Date; driverData: string }>({
-  dataType: () => "timestamp with time zone",
-  toDriver: (date) => date.toISOString(),
-  fromDriver: pg.types.getTypeParser(pg.types.builtins.TIMESTAMPTZ),
-});
+export const instant = customType<{ data: Date }>({ dataType: () => "timestamp with time zone" });
 
 export const counter = (name: string) => bigint(name, { mode: "number" });
 

@@ -1,6 +1,7 @@
 import { jsonb, primaryKey, smallint, text } from "drizzle-orm/pg-core";
 import type { RetireReason } from "../../../gen/lapse/v1/cleanup_policy.js";
 import type { EventType } from "../../../gen/lapse/v1/event.js";
+import type { SubscriberTransition } from "../../../gen/lapse/v1/subscriber.js";
 import { counter, instant, key, lapse, lookup, workspaceId } from "./columns.js";
 
 /** What only some events have. */
@@ -11,7 +12,11 @@ export interface EventDetail {
   signalId?: string;
   traceparent?: string;
   graceSecs?: number;
+  /** If set, only these subscribers and admins may see the fields above. */
+  audience?: string[];
   changedFields?: string[];
+  transition?: SubscriberTransition;
+  webhook?: { targetId: string; reason: string };
 }
 
 export const events = lapse.table(
@@ -34,4 +39,17 @@ export const events = lapse.table(
     primaryKey({ name: "events_pkey", columns: [t.workspaceId, t.position] }),
     lookup("events_by_subscription", t.workspaceId, t.subscriptionId, t.position),
   ],
+);
+
+export const savedCursors = lapse.table(
+  "saved_cursors",
+  {
+    workspaceId: workspaceId(),
+    /** The member's subscriber; empty for admins. */
+    owner: key("owner").notNull(),
+    name: key("name").notNull(),
+    cursor: text("cursor").notNull(),
+    savedAt: instant("saved_at").notNull(),
+  },
+  (t) => [primaryKey({ name: "saved_cursors_pkey", columns: [t.workspaceId, t.owner, t.name] })],
 );

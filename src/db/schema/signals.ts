@@ -1,6 +1,19 @@
 import { sql } from "drizzle-orm";
-import { boolean, primaryKey, text, uniqueIndex } from "drizzle-orm/pg-core";
+import { boolean, index, jsonb, primaryKey, text, uniqueIndex } from "drizzle-orm/pg-core";
 import { counter, instant, key, lapse, lookup, workspaceId } from "./columns.js";
+
+/** The subscribers that may see something, besides admins. Null means everyone. */
+export type Audience = string[] | null;
+
+/** Where a derived signal comes from. */
+export interface Origin {
+  /** The subscriber that it is about, or "" if it is the workspace's business. Unset if it is about a resource. */
+  subscriberId?: string;
+  /** For a time-out: the subscription that missed it, the first delivery of the chain, and the chain's length. */
+  subscriptionId?: string;
+  rootId?: string;
+  depth?: number;
+}
 
 /** The signals that were taken, in order of arrival. */
 export const signals = lapse.table(
@@ -20,10 +33,20 @@ export const signals = lapse.table(
     receivedAt: instant("received_at").notNull(),
     /** JSON, as text: Postgres never looks inside it. */
     payload: text("payload"),
+    audience: jsonb("audience").$type<string[]>(),
+    origin: jsonb("origin").$type<Origin>(),
+    /** Its source was deleted and created again, so its id is free and it is not replayed. */
+    forgotten: boolean("forgotten").notNull(),
+    /** Retention counts from here: its arrival, or when the GC last found a delivery waiting for it. */
+    neededAt: instant("needed_at").notNull(),
   },
   (t) => [
     primaryKey({ name: "signals_pkey", columns: [t.workspaceId, t.sequence] }),
-    uniqueIndex("signals_by_id").on(t.workspaceId, t.sourceId, t.id).where(sql`id is not null`),
+    uniqueIndex("signals_by_id").on(t.workspaceId, t.sourceId, t.id).where(sql`id is not null and not forgotten`),
+    index("signals_by_arrival")
+      .on(t.workspaceId, t.sourceId, t.receivedAt, t.sequence)
+      .where(sql`received_at is not null and not forgotten`),
+    lookup("signals_by_age", t.workspaceId, t.neededAt),
   ],
 );
 
@@ -41,6 +64,7 @@ export const resources = lapse.table(
     /** The id and W3C traceparent of the signal that last ended it or made it live. */
     signalId: text("signal_id").notNull(),
     traceparent: text("traceparent").notNull(),
+    audience: jsonb("audience").$type<string[]>(),
     /** Retention counts from here: its last signal, or when the GC last found it tracked. */
     neededAt: instant("needed_at").notNull(),
   },

@@ -1,6 +1,7 @@
 import { sql } from "drizzle-orm";
 import { boolean, index, jsonb, primaryKey, smallint, text } from "drizzle-orm/pg-core";
 import type { CleanupMode, RetireReason } from "../../../gen/lapse/v1/cleanup_policy.js";
+import type { SignalFilter } from "../../../gen/lapse/v1/subscription.js";
 import { counter, instant, key, lapse, lookup, workspaceId } from "./columns.js";
 
 const policy = () => ({
@@ -16,6 +17,9 @@ const identity = () => ({
   subscriberId: key("subscriber_id").notNull(),
   /** Empty if it tracks nothing. */
   trackedRef: key("tracked_ref").notNull(),
+  /** Signals find it through `routes`. Otherwise it simply gets those about its tracked ref, in its inbox. */
+  routed: boolean("routed").notNull(),
+  stopsSubscriber: boolean("stops_subscriber").notNull(),
 });
 
 /** The wide record. Each has a row in exactly one of the two narrow tables below; retiring does not touch it. */
@@ -27,6 +31,14 @@ export const subscriptions = lapse.table(
     policyName: text("policy_name").notNull(),
     title: text("title").notNull(),
     labels: jsonb("labels").$type<Record<string, string>>().notNull(),
+    filter: jsonb("filter").$type<SignalFilter>(),
+    filterError: jsonb("filter_error").$type<{ message: string; signalId: string; at: string }>(),
+    oncePerResource: boolean("once_per_resource").notNull(),
+    ackTimeoutSecs: counter("ack_timeout_secs").notNull(),
+    /** Empty for the inbox. */
+    targetId: key("target_id").notNull(),
+    /** A member chose what it receives, so it gets no derived signal about another subscriber. */
+    ownOnly: boolean("own_only").notNull(),
     /** Recognises a repeated create, however the subscription has changed since. Empty if Lapse chose the id. */
     requestDigest: text("request_digest").notNull(),
     createdAt: instant("created_at").notNull(),
@@ -35,6 +47,7 @@ export const subscriptions = lapse.table(
     primaryKey({ name: "subscriptions_pkey", columns: [t.workspaceId, t.id] }),
     lookup("subscriptions_by_subscriber", t.workspaceId, t.subscriberId, t.id),
     lookup("subscriptions_by_ref", t.workspaceId, t.sourceId, t.trackedRef),
+    index("subscriptions_by_target").on(t.workspaceId, t.targetId).where(sql`target_id <> ''`),
     index("subscriptions_by_label").using("gin", t.labels.op("jsonb_path_ops")).where(sql`labels <> '{}'`),
   ],
 );

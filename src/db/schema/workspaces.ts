@@ -17,6 +17,10 @@ export const workspaceHeads = lapse.table("workspace_heads", {
   purgedEventAt: instant("purged_event_at").notNull().default(sql`'epoch'`),
   signalSequence: counter("signal_sequence").notNull().default(0),
   liveCount: counter("live_count").notNull().default(0),
+  /** Live subscriptions to the source "lapse", and targets that take retirements. With none, nothing is derived. */
+  derivedListeners: counter("derived_listeners").notNull().default(0),
+  /** No subscriber sleeps past this time, so later deliveries need not look for one to wake. */
+  sleepersUntil: instant("sleepers_until").notNull().default(sql`'epoch'`),
   /** The GC has nothing to do here before this time. Writes only bring it forward. */
   dueAt: instant("due_at").notNull().default(sql`'epoch'`),
 });

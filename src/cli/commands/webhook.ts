@@ -1,0 +1,120 @@
+import { type Command, Option } from "commander";
+import * as api from "../../../gen/lapse/v1/webhook.js";
+import { CommandError } from "../exit.js";
+import { type PageOptions, printList, withPaging } from "../listing.js";
+import { printFields, printLine, printNote } from "../output.js";
+import { remote } from "../remote.js";
+import { type DeliveryListFlags, printDeliveries, withDeliveryListFlags } from "./inbox.js";
+
+type Flags = Partial<Pick<api.WebhookTarget, "url" | "secret" | "retirements" | "description">> & {
+  enable?: boolean;
+  disable?: boolean;
+};
+
+const withFields = (command: Command): Command =>
+  command
+    .option("--url <url>", "where to post")
+    .addOption(new Option("--secret <secret>", "the signing secret, whsec_...").env("LAPSE_TARGET_SECRET"))
+    .option("--retirements", "also send it every retirement in the workspace")
+    .option("--description <text>", "what it is for");
+
+export function addWebhookCommands(program: Command): void {
+  const webhook = program.command("webhook").description("the URLs that deliveries are posted to");
+
+  remote<Flags>(
+    withFields(webhook.command("add <id>").description("add a target; without --secret, one is made and shown once")),
+    "lapse webhook add ci --url https://ci.example.com/hooks/lapse --retirements",
+    async ({ client, argument: id, options, show }) => {
+      const response = await client.webhooks.createWebhookTarget({ target: { ...options, id } });
+      show(api.CreateWebhookTargetResponse, response, () => printTarget(response));
+      if (response.secret) printNote("Keep the secret: it is not shown again.");
+    },
+  );
+
+  remote(
+    webhook.command("get <id>").description("show a target"),
+    "lapse webhook get ci",
+    async ({ client, argument: id, show }) => {
+      const response = await client.webhooks.getWebhookTarget({ id });
+      show(api.GetWebhookTargetResponse, response, () => printTarget(response));
+    },
+  );
+
+  remote<PageOptions>(
+    withPaging(webhook.command("list").description("list targets")),
+    "lapse webhook list",
+    ({ client, options }) =>
+      printList(options, {
+        fetch: (page) => client.webhooks.listWebhookTargets(page),
+        type: api.ListWebhookTargetsResponse,
+        key: "targets",
+        columns: {
+          ID: (t) => t.id,
+          URL: (t) => t.url,
+          RETIREMENTS: (t) => (t.retirements ? "yes" : "no"),
+          STATUS: statusOf,
+        },
+        whenEmpty: 'There are no targets; add one with "lapse webhook add".',
+      }),
+  );
+
+  remote<Flags>(
+    withFields(webhook.command("update <id>").description("change a target"))
+      .option("--no-retirements", "stop sending it every retirement")
+      .addOption(new Option("--enable", "send again, starting with what has queued").conflicts("disable"))
+      .option("--disable", "let its deliveries queue"),
+    "lapse webhook update ci --enable",
+    async ({ client, argument: id, options: { url, secret, retirements, description, enable, disable }, show }) => {
+      const fields = { url, secret, retirements, description, disabled: enable ? false : disable };
+      const updateMask = Object.entries(fields).flatMap(([path, value]) => (value === undefined ? [] : path));
+      if (updateMask.length === 0) throw new CommandError("say what to change, such as --url or --enable");
+      const response = await client.webhooks.updateWebhookTarget({ target: { id, ...fields }, updateMask });
+      show(api.UpdateWebhookTargetResponse, response, () => printTarget(response));
+    },
+  );
+
+  remote(
+    webhook.command("rm <id>").description("remove a target that no live subscription uses"),
+    "lapse webhook rm ci",
+    async ({ client, argument: id, show }) => {
+      show(api.DeleteWebhookTargetResponse, await client.webhooks.deleteWebhookTarget({ id }), () =>
+        printLine(`Removed ${id}.`),
+      );
+    },
+  );
+
+  remote<DeliveryListFlags>(
+    withDeliveryListFlags(webhook.command("deliveries <id>").description("list a target's deliveries")),
+    "lapse webhook deliveries ci --status dead",
+    ({ client, argument: webhookTargetId, options }) => printDeliveries(client, options, { webhookTargetId }),
+  );
+
+  remote(
+    webhook
+      .command("redeliver <id> [delivery-ids...]")
+      .description("send deliveries again now; by default, every dead letter"),
+    "lapse webhook redeliver ci",
+    async ({ client, allArguments: [targetId, ...deliveryIds], show }) => {
+      const response = await client.webhooks.redeliverWebhooks({ targetId, deliveryIds });
+      show(api.RedeliverWebhooksResponse, response, () => printLine(`Queued ${response.queued}.`));
+    },
+  );
+}
+
+function statusOf({ disabled, disabledReason, failingSince }: api.WebhookTarget): string {
+  if (disabled) return `disabled: ${disabledReason}`;
+  return failingSince ? `failing since ${failingSince.toISOString()}` : "enabled";
+}
+
+function printTarget({ target, secret }: { target: api.WebhookTarget | undefined; secret?: string }): void {
+  if (!target) return;
+  const { id, url, description, retirements } = target;
+  printFields({
+    id,
+    url,
+    description,
+    retirements: retirements ? "all are sent" : "",
+    status: statusOf(target),
+    secret,
+  });
+}

@@ -1,0 +1,117 @@
+import { setMaxListeners } from "node:events";
+import { ClientError, Status } from "nice-grpc";
+import type { EventServiceClient } from "../../gen/lapse/v1/event.js";
+import type { Retirement } from "../../gen/lapse/v1/subscription.js";
+import { pause, Wakeup } from "../async/wakeup.js";
+import { backoffMs } from "../rules/backoff.js";
+import type { Watch } from "./watch.js";
+
+export interface HandlerOptions {
+  sourceId?: string;
+  subscriberId?: string;
+  /** If no cursor is saved under the name yet: start at the oldest retirement that is kept, instead of now. */
+  fromStart?: boolean;
+  /** Told of each failure of the handler, or of saving the cursor. Defaults to `console.error`. */
+  onError?(error: unknown, retirement?: Retirement): void;
+}
+
+export interface RunningHandler {
+  /** Settles when it ends. It rejects if the watch cannot go on, as when its cursor is out of range. */
+  readonly done: Promise<void>;
+  /** Waits for the calls under way, saves the cursor, and ends. */
+  close(): Promise<void>;
+}
+
+const CALLS_AT_ONCE = 16;
+const MAX_UNFINISHED = 10_000;
+const SAVE_EVERY_MS = 1000;
+const RETRY = { firstMs: 500, maxMs: 60_000 };
+
+export async function startHandler(
+  events: EventServiceClient,
+  watchFrom: (start: { cursor?: string; fromStart?: boolean }) => Promise<Watch<Retirement>>,
+  name: string,
+  handler: (retirement: Retirement) => unknown,
+  { fromStart, onError = console.error }: HandlerOptions,
+): Promise<RunningHandler> {
+  const saved = await events.getCursor({ name }).catch((error) => {
+    if (!(error instanceof ClientError && error.code === Status.NOT_FOUND)) throw error;
+  });
+  const watch = await watchFrom(saved ? { cursor: saved.cursor } : { fromStart });
+  const ended = new AbortController();
+  setMaxListeners(0, ended.signal);
+  const finished = new Wakeup();
+  /** For each retirement that is not handled yet, in order, the cursor that would bring it again. */
+  const unfinished = new Set<{ before: string }>();
+  let reached = watch.cursor;
+  let firstCalls = 0;
+  let savedCursor = saved?.cursor;
+
+  async function save(): Promise<void> {
+    const [oldest] = unfinished;
+    const cursor = oldest?.before ?? reached;
+    if (cursor !== savedCursor) await events.saveCursor({ name, cursor });
+    savedCursor = cursor;
+  }
+
+  /** Only the first call takes one of the places, so retirements that keep failing hold up no others. */
+  async function handle(retirement: Retirement): Promise<void> {
+    const entry = { before: reached };
+    unfinished.add(entry);
+    firstCalls++;
+    for (let attempt = 1; attempt === 1 || !ended.signal.aborted; attempt++) {
+      try {
+        await handler(retirement);
+        unfinished.delete(entry);
+      } catch (error) {
+        onError(error, retirement);
+      } finally {
+        if (attempt === 1) firstCalls--;
+        finished.wake();
+      }
+      if (!unfinished.has(entry)) return;
+      await pause(backoffMs(RETRY, attempt), ended.signal);
+    }
+  }
+
+  async function keepSaving(): Promise<void> {
+    while (!ended.signal.aborted) {
+      await pause(SAVE_EVERY_MS, ended.signal);
+      // A quiet watch moves on too, which keeps the saved cursor from expiring. By the time a timer fires,
+      // every retirement that the watch has yielded has been taken up.
+      if (!ended.signal.aborted) reached = watch.cursor;
+      if (!ended.signal.aborted) await save().catch((error) => onError(error));
+    }
+  }
+
+  async function run(): Promise<void> {
+    const calls = new Set<Promise<unknown>>([keepSaving()]);
+    try {
+      for await (const retirement of watch) {
+        const call: Promise<unknown> = handle(retirement).finally(() => calls.delete(call));
+        calls.add(call);
+        reached = retirement.cursor;
+        const isFull = () => firstCalls >= CALLS_AT_ONCE || unfinished.size >= MAX_UNFINISHED;
+        while (isFull() && !ended.signal.aborted) await finished.wait({ signal: ended.signal });
+      }
+    } finally {
+      ended.abort();
+      await Promise.allSettled(calls);
+    }
+  }
+
+  await save().catch((error) => {
+    watch.close();
+    throw error;
+  });
+  const done = run();
+  return {
+    done,
+    async close() {
+      ended.abort();
+      watch.close();
+      await done;
+      await save();
+    },
+  };
+}

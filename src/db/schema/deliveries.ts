@@ -1,0 +1,104 @@
+import { sql } from "drizzle-orm";
+import { boolean, index, integer, primaryKey, smallint, text } from "drizzle-orm/pg-core";
+import type { DeliveryStatus } from "../../../gen/lapse/v1/inbox.js";
+import { counter, instant, key, lapse, lookup, workspaceId } from "./columns.js";
+
+/** What a signal looks up to find the live subscriptions that may want it. */
+export const routes = lapse.table(
+  "routes",
+  {
+    workspaceId: workspaceId(),
+    subscriptionId: key("subscription_id").notNull(),
+    /** "r" and a ref, "t" and a type, or "*". */
+    key: key("key").notNull(),
+    sourceId: key("source_id").notNull(),
+  },
+  (t) => [
+    primaryKey({ name: "routes_pkey", columns: [t.workspaceId, t.subscriptionId, t.key] }),
+    lookup("routes_by_key", t.workspaceId, t.sourceId, t.key, t.subscriptionId),
+  ],
+);
+
+/** For `once_per_resource`: the one signal that a subscription got for each ref. */
+export const deliveredRefs = lapse.table(
+  "delivered_refs",
+  {
+    workspaceId: workspaceId(),
+    subscriptionId: key("subscription_id").notNull(),
+    ref: key("ref").notNull(),
+    sequence: counter("sequence").notNull(),
+  },
+  (t) => [primaryKey({ name: "delivered_refs_pkey", columns: [t.workspaceId, t.subscriptionId, t.ref] })],
+);
+
+/** The conditions of partial indexes, which a query must repeat to use them. 4 is ACKED. */
+export const IS_UNACKED = sql`status <> 4`;
+export const IS_WEBHOOK = sql`target_id <> ''`;
+
+/** A delivery's body is its signal's row. Its key is its id, and its place in the inbox. */
+export const deliveries = lapse.table(
+  "deliveries",
+  {
+    workspaceId: workspaceId(),
+    sequence: counter("sequence").notNull(),
+    /** Tells the deliveries of one signal apart. */
+    tag: key("tag").notNull(),
+    subscriptionId: key("subscription_id").notNull(),
+    subscriberId: key("subscriber_id").notNull(),
+    /** Empty for the inbox. */
+    targetId: key("target_id").notNull(),
+    status: smallint("status").$type<DeliveryStatus>().notNull(),
+    attempts: integer("attempts").notNull(),
+    /** A webhook's failures since it was last queued, which set its back-off. */
+    failures: integer("failures").notNull(),
+    /** Null once it is finished, and for a webhook while its subscriber is stopped. */
+    nextAttemptAt: instant("next_attempt_at"),
+    lastError: text("last_error").notNull(),
+    /** 0 if it has no time-out, or that has fired. */
+    ackTimeoutSecs: counter("ack_timeout_secs").notNull(),
+    /** Null also while its subscriber is stopped. */
+    ackDueAt: instant("ack_due_at"),
+    queuedAt: instant("queued_at").notNull(),
+    ackedAt: instant("acked_at"),
+    /** Its signal has an audience, so viewers do not see it. */
+    restricted: boolean("restricted").notNull(),
+  },
+  (t) => [
+    primaryKey({ name: "deliveries_pkey", columns: [t.workspaceId, t.sequence, t.tag] }),
+    index("deliveries_unacked")
+      .on(t.workspaceId, t.subscriberId, t.targetId, t.sequence, t.tag)
+      .where(sql`subscriber_id is not null and ${IS_UNACKED}`),
+    index("deliveries_acked")
+      .on(t.workspaceId, t.subscriberId, t.sequence, t.tag)
+      .where(sql`subscriber_id is not null and status = 4`),
+    index("deliveries_by_target").on(t.workspaceId, t.targetId, t.sequence, t.tag).where(IS_WEBHOOK),
+    index("deliveries_to_post")
+      .on(t.workspaceId, t.targetId, t.nextAttemptAt, t.sequence)
+      .where(sql`${IS_WEBHOOK} and next_attempt_at is not null`),
+    lookup("deliveries_by_ack_due", t.workspaceId, t.ackDueAt),
+  ],
+);
+
+export const webhookTargets = lapse.table(
+  "webhook_targets",
+  {
+    workspaceId: workspaceId(),
+    id: key("id").notNull(),
+    url: text("url").notNull(),
+    /** Both as the vault seals them. The previous one also signs, for a day after `rotatedAt`. */
+    secret: text("secret").notNull(),
+    previousSecret: text("previous_secret").notNull(),
+    rotatedAt: instant("rotated_at"),
+    retirements: boolean("retirements").notNull(),
+    description: text("description").notNull(),
+    /** Empty while it is enabled. */
+    disabledReason: text("disabled_reason").notNull(),
+    failingSince: instant("failing_since"),
+    /** None of its deliveries is due before this. Null if none waits. */
+    dueAt: instant("due_at"),
+    /** Until then one replica is sending to it, or it has asked for a pause. */
+    busyUntil: instant("busy_until").notNull(),
+    createdAt: instant("created_at").notNull(),
+  },
+  (t) => [primaryKey({ name: "webhook_targets_pkey", columns: [t.workspaceId, t.id] })],
+);

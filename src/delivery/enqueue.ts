@@ -1,0 +1,111 @@
+import { DeliveryStatus } from "../../gen/lapse/v1/inbox.js";
+import type { SignalFilter } from "../../gen/lapse/v1/subscription.js";
+import { addSeconds } from "../rules/plan.js";
+import { inAudience } from "../rules/visibility.js";
+import type { SignalRow } from "../signals/queries.js";
+import { wakeSleepers } from "../subscribers/queries.js";
+import { markTargetsDue } from "../webhooks/queries.js";
+import type { Transaction } from "../writes/transaction.js";
+import { evaluate, selects } from "./filter.js";
+import { tagFor } from "./id.js";
+import type { DeliveryRow } from "./queries.js";
+import { claimRef, saveFilterError } from "./route-queries.js";
+
+/** Where a delivery goes. With no subscription, it is a retirement for a target that takes them all. */
+export interface Recipient {
+  id: string;
+  subscriberId: string;
+  targetId?: string;
+  ackTimeoutSecs?: number;
+}
+
+/** A live subscription, as far as matching needs it. */
+export interface Listener extends Recipient {
+  trackedRef: string;
+  filter?: SignalFilter | null;
+  oncePerResource?: boolean;
+  ownOnly?: boolean;
+}
+
+/** The one place that decides who gets a signal, when it arrives and when it is replayed. */
+export async function recipientsOf(tx: Transaction, signal: SignalRow, listeners: Listener[]): Promise<Listener[]> {
+  const matched: Listener[] = [];
+  for (const listener of listeners) {
+    const { filter = null, trackedRef } = listener;
+    if (!maySee(listener, signal) || !selects({ filter, trackedRef }, signal)) continue;
+    if (!filter?.expression || (await passes(tx, listener.id, filter.expression, signal))) matched.push(listener);
+  }
+  const ids = signal.ref ? matched.filter(({ oncePerResource }) => oncePerResource).map(({ id }) => id) : [];
+  if (ids.length === 0) return matched;
+  const first = new Set(
+    (await tx.run(claimRef, { ids, ref: signal.ref, sequence: signal.sequence })).map(({ id }) => id),
+  );
+  return matched.filter(({ id, oncePerResource }) => !oncePerResource || first.has(id));
+}
+
+function maySee({ id, subscriberId, ownOnly }: Listener, { audience, origin }: SignalRow): boolean {
+  if (!inAudience(audience, subscriberId)) return false;
+  // A subscription is not told of its own time-out, which would feed the next.
+  if (origin?.subscriptionId === id) return false;
+  return !ownOnly || origin?.subscriberId === undefined || origin.subscriberId === subscriberId;
+}
+
+const failedFilters = new WeakMap<Transaction, Set<string>>();
+
+async function passes(tx: Transaction, id: string, expression: string, signal: SignalRow): Promise<boolean> {
+  await tx.keepUp();
+  const verdict = await evaluate(expression, signal);
+  if (typeof verdict === "boolean") return verdict;
+
+  tx.count(tx.metrics.filterErrors);
+  const noted = failedFilters.get(tx) ?? new Set();
+  if (noted.has(id)) return false;
+  failedFilters.set(tx, noted.add(id));
+  // Viewers can read this, and a message can quote the payload.
+  const error = signal.audience
+    ? { message: "it failed on a signal with allowed_principals", signalId: "" }
+    : { message: storable(verdict), signalId: signal.id ?? "" };
+  tx.send(saveFilterError, { id, error: JSON.stringify({ ...error, at: tx.now }) });
+  return false;
+}
+
+/** The round trip through UTF-8 mends a character that was cut in half. */
+const storable = (text: string): string => Buffer.from(text.slice(0, 300).replaceAll("\0", "")).toString();
+
+export function newDelivery(tx: Transaction, signal: SignalRow, recipient: Recipient): DeliveryRow {
+  const { id: subscriptionId, subscriberId, targetId = "", ackTimeoutSecs = 0 } = recipient;
+  return {
+    sequence: signal.sequence,
+    tag: tagFor(tx.workspaceId, signal.receivedAt, subscriptionId || `\0${targetId}`),
+    subscriptionId,
+    subscriberId,
+    targetId,
+    status: DeliveryStatus.PENDING,
+    attempts: 0,
+    failures: 0,
+    nextAttemptAt: tx.now,
+    lastError: "",
+    ackTimeoutSecs,
+    ackDueAt: ackTimeoutSecs ? addSeconds(tx.now, ackTimeoutSecs) : null,
+    queuedAt: tx.now,
+    ackedAt: null,
+    restricted: signal.audience !== null,
+  };
+}
+
+/** Tells whatever waits for a delivery that has just been queued. */
+export function announce(tx: Transaction, { subscriberId, targetId, ackDueAt }: DeliveryRow): void {
+  tx.count(targetId ? tx.metrics.webhooksQueued : tx.metrics.inboxQueued);
+  if (ackDueAt) tx.visitBy(ackDueAt);
+  if (tx.head.sleepersUntil > tx.now) {
+    tx.queue(wakeSleepers, subscriberId);
+    // The soonest that one who is woken can go offline.
+    tx.visitBy(addSeconds(tx.now, 1));
+  }
+  if (targetId) {
+    tx.queue(markTargetsDue, targetId);
+    tx.visitBy(tx.now);
+  } else {
+    tx.inboxes.add(subscriberId);
+  }
+}

@@ -1,0 +1,34 @@
+import { LRUCache } from "lru-cache";
+import { invalid, messageOf } from "../errors.js";
+import type { Program, Signature } from "./cel.js";
+
+/** The expressions of one kind, compiled on demand. The CEL library is loaded with the first, to keep starts quick. */
+export class Programs {
+  private readonly compiled = new LRUCache<string, Program>({ max: 5000 });
+
+  constructor(private readonly signature: Signature) {}
+
+  async get(text: string): Promise<Program> {
+    let program = this.compiled.get(text);
+    if (!program) {
+      program = (await import("./cel.js")).compile(text, this.signature);
+      this.compiled.set(text, program);
+    }
+    return program;
+  }
+
+  async check(field: string, text: string): Promise<void> {
+    await this.get(text).catch((error) => {
+      const problem =
+        error instanceof RangeError ? "it is nested too deeply" : messageOf(error).replace("<input>:", "at ");
+      throw invalid(field, `is not a usable CEL expression: ${problem.slice(0, 300)}`);
+    });
+  }
+}
+
+/** JSON as CEL takes it. Objects become maps, since a key named `constructor` would confuse the library. */
+export function toCelValue(json: unknown): unknown {
+  if (typeof json !== "object" || json === null) return json ?? null;
+  if (Array.isArray(json)) return json.map(toCelValue);
+  return new Map(Object.entries(json).map(([key, value]) => [key, toCelValue(value)]));
+}

@@ -1,0 +1,83 @@
+import { and, eq, inArray, type SQL, sql } from "drizzle-orm";
+import { DeliveryStatus } from "../../gen/lapse/v1/inbox.js";
+import type { Connection } from "../db/connection.js";
+import { deliveries, IS_UNACKED, IS_WEBHOOK, signals, subscribers } from "../db/schema/index.js";
+import { build, columnsOf, databaseNow, param, query, statement } from "../db/statement.js";
+import type { DeliveryKey } from "../delivery/id.js";
+import { type DeliveryRow, inWorkspace } from "../delivery/queries.js";
+
+/** An inbox's oldest unacked deliveries: the only ones that a stream sends. */
+const window = build
+  .select(columnsOf(deliveries))
+  .from(deliveries)
+  .where(and(inWorkspace, eq(deliveries.subscriberId, param("subscriberId")), sql`target_id = ''`, IS_UNACKED))
+  .orderBy(deliveries.sequence, deliveries.tag)
+  .limit(param("limit"));
+
+export const selectWindow = query("select_inbox_window", window);
+
+/** What a stream must know, without taking the workspace's lock. */
+export const peekInbox = statement<{ stoppedAt: Date | null; stops: number; nextAt: Date | null; now: Date }>(
+  "peek_inbox",
+  sql`select stopped_at, stops, (select min(next_attempt_at) from (${window.getSQL()}) as oldest), ${databaseNow}
+    from ${subscribers} where workspace_id = ${param("workspaceId")} and id = ${param("subscriberId")}`,
+  ["stoppedAt", "stops", "nextAt", "now"],
+);
+
+export interface DeliveryFilter {
+  subscriberId: string;
+  subscriptionId: string;
+  /** Unset for wherever they go; empty for the inbox. */
+  targetId: string | undefined;
+  statuses: DeliveryStatus[];
+  hideRestricted: boolean;
+}
+
+export function selectDeliveryPage(
+  db: Connection,
+  workspaceId: string,
+  filter: DeliveryFilter,
+  after: DeliveryKey,
+  limit: number,
+): Promise<DeliveryRow[]> {
+  const { subscriberId, subscriptionId, targetId, statuses, hideRestricted } = filter;
+  const part = (condition: SQL) =>
+    build
+      .select(columnsOf(deliveries))
+      .from(deliveries)
+      .where(
+        and(
+          eq(deliveries.workspaceId, workspaceId),
+          sql`(sequence, tag) > (${after.sequence}, ${after.tag})`,
+          condition,
+          inArray(deliveries.status, statuses),
+          subscriberId ? eq(deliveries.subscriberId, subscriberId) : undefined,
+          subscriptionId ? eq(deliveries.subscriptionId, subscriptionId) : undefined,
+          targetId === undefined ? undefined : eq(deliveries.targetId, targetId),
+          hideRestricted ? sql`not restricted` : undefined,
+        ),
+      )
+      .orderBy(deliveries.sequence, deliveries.tag)
+      .limit(limit);
+  if (targetId) return db.run(query("list_webhook_deliveries", part(IS_WEBHOOK)));
+  if (!statuses.includes(DeliveryStatus.ACKED)) return db.run(query("list_unacked", part(IS_UNACKED)));
+  // Acked and unacked deliveries each have an index of their own.
+  const both = sql`(${part(IS_UNACKED).getSQL()}) union all (${part(sql`status = 4`).getSQL()}) order by 1, 2 limit ${limit}`;
+  return db.run(statement("list_deliveries", both, Object.keys(columnsOf(deliveries)) as (keyof DeliveryRow)[]));
+}
+
+const replayable = (payload: SQL<string | null>, limit: number) =>
+  build
+    .select({ ...columnsOf(signals), payload })
+    .from(signals)
+    .where(
+      sql`${signals.workspaceId} = ${param("workspaceId")} and ${signals.sourceId} = ${param("sourceId")} and not forgotten
+        and (received_at, sequence) > (${param("afterTime")}, ${param("afterSequence")})
+        and received_at <= ${param("until")}`,
+    )
+    .orderBy(signals.receivedAt, signals.sequence)
+    .limit(limit);
+
+/** Payloads can be large, so they are read only for an expression, and then fewer at a time. */
+export const selectToReplay = query("select_to_replay", replayable(sql`null`, 2000));
+export const selectToReplayWhole = query("select_to_replay_whole", replayable(sql`${signals.payload}`, 50));
