@@ -1,12 +1,6 @@
 // The pull-request story, against a real server that this script starts and removes again.
-import { spawn } from "node:child_process";
-import { once } from "node:events";
-import { mkdtempSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
-import { createInterface } from "node:readline";
-import { fileURLToPath } from "node:url";
-import { CleanupMode, connect, EventType, RetireReason, SignalOutcome, SubscriptionState } from "lapse";
+import { CleanupMode, EventType, RetireReason, SignalOutcome, SubscriptionState } from "lapse";
+import { withTemporaryServer } from "./temporary-server.js";
 
 async function play(lapse) {
   console.log("\n1. Register the repository as a source, and watch for retirements.");
@@ -47,33 +41,13 @@ async function play(lapse) {
     break;
   }
 
-  console.log("\n8. The event log says why it went away.");
+  console.log("\n8. Its inbox has what happened while it lived.");
+  const { deliveries } = await lapse.inbox.listDeliveries({ subscriberId: "review-agent" });
+  for (const { signal } of deliveries) console.log(`   ${signal.ref} ${signal.type || signal.state} ${signal.result}`);
+
+  console.log("\n9. The event log says why it went away.");
   const { events } = await lapse.events.listEvents({ subscriptionId: subscription.id });
   for (const { type, actor, cause } of events) console.log(`   ${EventType[type]} by ${actor}: ${cause}`);
 }
 
-async function addressOf(server) {
-  for await (const line of createInterface({ input: server.stdout })) {
-    const { grpc } = JSON.parse(line);
-    if (grpc) return grpc;
-  }
-  throw new Error("the server did not start");
-}
-
-console.log("Starting Lapse on a temporary embedded Postgres.");
-const dataDir = mkdtempSync(join(tmpdir(), "lapse-demo-"));
-const bin = fileURLToPath(new URL("../bin/lapse.js", import.meta.url));
-// Only PATH is passed on, so that the demo cannot touch a database that the shell has set.
-const server = spawn(process.execPath, [bin, "serve", "--port=0", "--http-port=0", `--data-dir=${dataDir}`], {
-  env: { PATH: process.env.PATH },
-  stdio: ["ignore", "pipe", "inherit"],
-});
-const exited = once(server, "exit");
-try {
-  const lapse = connect({ address: await addressOf(server) });
-  await play(lapse).finally(lapse.close);
-} finally {
-  server.kill();
-  await exited;
-  rmSync(dataDir, { recursive: true });
-}
+await withTemporaryServer(play);

@@ -31,7 +31,7 @@ test("open streams are limited for each key, and a closed one frees its place", 
   const { keyFor, client, metric } = await startWithKeys({ env: { LAPSE_MAX_STREAMS: "2" } });
   const { watchEvents } = (await keyFor("VIEWER")).client;
   const [first] = [await watchEvents(), await watchEvents(), await client.watchEvents()];
-  expect((await refused(watchEvents(), "RESOURCE_EXHAUSTED", "2 open streams")).extra[1]).toMatchObject(retryHint);
+  expect((await refused(watchEvents(), "RESOURCE_EXHAUSTED", "open streams (2)")).extra[1]).toMatchObject(retryHint);
   expect(await metric('lapse_refusals_total{reason="stream_limit"}')).toBe(1);
   first.close();
   await expect.poll(() => watchEvents()).toHaveProperty("cursor");
@@ -44,7 +44,7 @@ test("live subscriptions are limited for each workspace, exactly, over all repli
   const expiring = { id: "expiring", cleanupPolicy: { mode: Mode.AT, ttlSecs: 60 } };
   await create(expiring);
   await remove((await create({ id: "retired" })).id);
-  await refused(createMany(5), "RESOURCE_EXHAUSTED", "its limit is 5");
+  await refused(createMany(5), "RESOURCE_EXHAUSTED", "live subscriptions (5)");
   await Promise.allSettled(Array.from({ length: 20 }, (_, i) => (i % 2 ? lapse : other).create()));
   expect(await list()).toHaveLength(5);
 

@@ -111,7 +111,7 @@ test("TLS and client certificates work on both ports, for the client and the CLI
   expect(await runCli(["whoami", "--tls-ca", caFile], env)).toMatchObject({ code: 0, stderr: "" });
   expect(await runCli(["whoami"], env)).toMatchObject({
     code: 5,
-    stderr: expect.stringContaining("self-signed certificate"),
+    stderr: expect.stringContaining("name its authority with --tls-ca"),
   });
 
   const get = (path, more) => statusOf(`https://${server.httpAddress}${path}`, { ca: readFileSync(caFile), ...more });

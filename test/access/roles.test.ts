@@ -17,9 +17,9 @@ const RPCS = fromBinary(FileDescriptorSetSchema, readFileSync("gen/descriptor.bi
 const MAY = {
   OPERATOR: /./,
   ADMIN: /^(?!.*\/(CreateWorkspace|ListWorkspaces)$)/,
-  VIEWER: /\/(?!ListKeys|ListWorkspaces)(Get|List|Watch|Preview)/,
+  VIEWER: /\/(?!ListKeys|ListWorkspaces|.*Webhook)(Get|List|Watch|Preview)/,
   ADAPTER: /\/(PushSignals|PublishSignals|GetCaller)$/,
-  MEMBER: /^(Subscription|Event)Service|\/((Get|List)(Source|CleanupPolic)|PreviewCleanup|GetCaller)/,
+  MEMBER: /^(Subscription|Event|Inbox|Subscriber)Service|\/((Get|List)(Source|CleanupPolic)|PreviewCleanup|GetCaller)/,
 };
 
 /** On the wire every kind of call looks alike: this sends one empty message, and waits for an answer or a status. */

@@ -16,7 +16,7 @@ test("stored secrets follow LAPSE_SECRET_KEY: encrypted, changed, and never open
   expect(await opensWith({ LAPSE_SECRET_KEY: "one" })).toBe("signed");
   expect(await stored()).not.toContain(source.webhookSecret);
   for (const env of [{}, { LAPSE_SECRET_KEY: "two" }])
-    await expect(replica(env)).rejects.toThrow("encrypted with another key");
+    await expect(replica(env)).rejects.toThrow("a key that this server lacks");
   await opensWith({ LAPSE_SECRET_KEY: "two", LAPSE_PREVIOUS_SECRET_KEY: "one" });
   await (await replica({ LAPSE_SECRET_KEY: "two" })).client.sources.createSource({ source: { ...source, id: "new" } });
   expect(await stored()).not.toContain(source.webhookSecret);

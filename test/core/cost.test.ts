@@ -1,9 +1,11 @@
 // Counts rows read, not time. Plans are cached from when the tables were tiny, which is when a planner guesses worst.
 import { expect, test } from "vitest";
 import { CleanupMode as Mode } from "../../src/client/index.js";
-import { DAY, startLapse } from "../support/lapse.js";
+import { DAY, startLapse, take } from "../support/lapse.js";
 
 const BYSTANDERS = 4000;
+// Each filtered bystander is found once, by the one signal that it follows.
+const LOOKED_UP = { routes_by_key: BYSTANDERS, subscriptions_pkey: BYSTANDERS };
 
 async function rowsRead(db) {
   // A connection reports its counts when it ends.
@@ -12,7 +14,9 @@ async function rowsRead(db) {
   const rows = await db.sql(`select indexrelname as name, idx_tup_read::int as count from pg_stat_user_indexes
     union all select relname, seq_tup_read::int from pg_stat_user_tables where schemaname = 'lapse'`);
   return Object.fromEntries(
-    rows.filter(({ count }) => count >= BYSTANDERS / 2).map(({ name, count }) => [name, count]),
+    rows
+      .filter(({ name, count }) => count >= (LOOKED_UP[name] ?? 0) + BYSTANDERS / 2)
+      .map(({ name, count }) => [name, count]),
   );
 }
 
@@ -20,7 +24,8 @@ test.each(["none", "taken when empty", "taken when tiny"])(
   "work reads no bystanders, with statistics %s",
   async (stats) => {
     const env = { LAPSE_POOL_SIZE: "1", LAPSE_RETIRED_RETENTION: "1d" };
-    const { create, createMany, publish, update, remove, restore, after, server, db } = await startLapse({ env });
+    const { create, createMany, publish, update, remove, restore, after, ack, openInbox, server, db } =
+      await startLapse({ env });
     const tables = await db.sql("select tablename from pg_tables where schemaname = 'lapse'");
     await db.sql(
       tables.map(({ tablename }) => `alter table lapse.${tablename} set (autovacuum_enabled = off)`).join(";"),
@@ -34,12 +39,20 @@ test.each(["none", "taken when empty", "taken when tiny"])(
           cleanupPolicy: { mode: Mode.ON_TERMINAL, gracePeriodSecs },
         });
       await follow("now", 0);
+      const filtered = await create({
+        subscriberId: `reader-${round}`,
+        filter: { refs: [`${round}`] },
+        oncePerResource: true,
+        ackTimeoutSecs: 30,
+      });
       const { id } = await follow("grace", 60);
       await update({ id, title: "t" });
       await remove(id);
       await restore(id);
       await publish({ id: `${round}`, ref: `${round}`, terminal: true });
       expect((await after(60)).retired).toBe(1);
+      await ack(await take(await openInbox({ subscriberId: `reader-${round}` }), 1));
+      await remove(filtered.id);
     }
 
     if (stats === "taken when empty") await db.sql("vacuum analyze");
@@ -51,13 +64,14 @@ test.each(["none", "taken when empty", "taken when tiny"])(
 
     const policy = { mode: Mode.ON_TERMINAL_OR_AT, ttlSecs: 100 * DAY };
     await createMany(BYSTANDERS, (i) => ({ trackedResourceRef: `other:${i}`, cleanupPolicy: policy }));
+    await createMany(BYSTANDERS, (i) => ({ filter: { refs: [`x${i}`], expression: "terminal" }, ackTimeoutSecs: DAY }));
     for (let start = 0; start < BYSTANDERS; start += 1000) {
       await publish(
         ...Array.from({ length: 1000 }, (_, i) => ({ id: `x${start + i}`, ref: `x${start + i}`, terminal: true })),
       );
     }
     await everyKindOfWork(3);
-    expect((await after(100)).purged).toBe(1);
+    expect((await after(100)).purged).toBe(2);
     await server.stop();
     expect(await rowsRead(db)).toEqual({});
   },

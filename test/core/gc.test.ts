@@ -95,7 +95,16 @@ describe("purging", () => {
     await refused(restore(id), "NOT_FOUND");
 
     await after(30 * DAY);
-    for (const table of ["subscriptions", "retired_subscriptions", "events", "signals", "resources"]) {
+    for (const table of [
+      "subscriptions",
+      "retired_subscriptions",
+      "events",
+      "signals",
+      "resources",
+      "deliveries",
+      "subscribers",
+      "routes",
+    ]) {
       expect(await db.sql(`select 1 from lapse.${table}`), table).toEqual([]);
     }
     expect((await client.sources.getSource({ id: "repo" })).source.id).toBe("repo");

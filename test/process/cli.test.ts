@@ -1,16 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { startLapse } from "../support/lapse.js";
-import { BIN, launch, runCli } from "../support/process.js";
+import { BIN, launch, startWithCli } from "../support/process.js";
 import { startProxy } from "../support/proxy.js";
-
-async function startWithCli(options) {
-  const lapse = await startLapse(options);
-  const env = { LAPSE_ADDR: lapse.server.grpcAddress };
-  const run = (line, ...more) => runCli([...line.split(" "), ...more], env);
-  const json = async (line, ...more) => JSON.parse((await run(`${line} --json`, ...more)).stdout);
-  return { ...lapse, env, run, json };
-}
 
 test("the README's commands play as printed", async () => {
   const { env, client } = await startWithCli({ realTime: true });

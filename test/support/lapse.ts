@@ -76,6 +76,17 @@ export function useClient(options, clock = undefined) {
       const { events } = await client.events.listEvents({ subscriptionId });
       return events.map(({ type }) => EventType[type]);
     },
+    inbox: async (request) => (await client.inbox.listDeliveries({ subscriberId: "agent", ...request })).deliveries,
+    ack: (deliveries) => client.inbox.ackDeliveries({ deliveryIds: deliveries.map(({ id }) => id) }),
+    /** An inbox stream that is already open, as a stream of single deliveries. */
+    async openInbox(request) {
+      const responses = client.inbox.streamDeliveries({ subscriberId: "agent", ...request });
+      const [first] = await take(responses, 1);
+      return (async function* () {
+        yield* first.deliveries;
+        for await (const { deliveries } of responses) yield* deliveries;
+      })();
+    },
     /** Moves the clock on, then runs the GC. */
     async after(secs) {
       await clock.advance(secs);
@@ -108,3 +119,5 @@ export async function take(stream, count) {
 }
 
 export const ids = (items) => items.map((item) => item.subscriptionId ?? item.id);
+
+export const signalIds = (deliveries) => deliveries.map(({ signal }) => signal.id);

@@ -4,7 +4,8 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { createInterface } from "node:readline";
-import { onTestFinished } from "vitest";
+import { expect, onTestFinished } from "vitest";
+import { startLapse } from "./lapse.js";
 
 export const BIN = resolve("bin/lapse.js");
 
@@ -64,4 +65,15 @@ export async function serve(env, { bin = BIN, ...options } = {}) {
       return ended;
     },
   };
+}
+
+export async function startWithCli(options) {
+  const lapse = await startLapse(options);
+  const env = { LAPSE_ADDR: lapse.server.grpcAddress };
+  const run = (line, ...more) => runCli([...line.split(" "), ...more], env);
+  const json = async (line, ...more) => {
+    const { stdout, stderr } = await run(line, ...more, "--json");
+    return JSON.parse(stdout || expect.unreachable(stderr));
+  };
+  return { ...lapse, env, run, json };
 }
