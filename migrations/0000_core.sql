@@ -76,30 +76,6 @@ CREATE TABLE "lapse"."saved_cursors" (
 	CONSTRAINT "saved_cursors_pkey" PRIMARY KEY("workspace_id","owner","name")
 );
 --> statement-breakpoint
-CREATE TABLE "lapse"."holds" (
-	"workspace_id" text COLLATE "C" NOT NULL,
-	"subscriber_id" text COLLATE "C" NOT NULL,
-	"kind" smallint NOT NULL,
-	"name" text COLLATE "C" NOT NULL,
-	CONSTRAINT "holds_pkey" PRIMARY KEY("workspace_id","subscriber_id","kind","name")
-);
---> statement-breakpoint
-CREATE TABLE "lapse"."subscribers" (
-	"workspace_id" text COLLATE "C" NOT NULL,
-	"id" text COLLATE "C" NOT NULL,
-	"stopped_at" timestamp with time zone,
-	"stop_cause" text DEFAULT '' NOT NULL,
-	"stops" integer DEFAULT 0 NOT NULL,
-	"heartbeat_at" timestamp with time zone,
-	"offline_after_secs" bigint DEFAULT 120 NOT NULL,
-	"sleep_until" timestamp with time zone,
-	"offline_due_at" timestamp with time zone,
-	"outage_reported" boolean DEFAULT false NOT NULL,
-	"created_at" timestamp with time zone NOT NULL,
-	"needed_at" timestamp with time zone NOT NULL,
-	CONSTRAINT "subscribers_pkey" PRIMARY KEY("workspace_id","id")
-);
---> statement-breakpoint
 CREATE TABLE "lapse"."keys" (
 	"workspace_id" text COLLATE "C" NOT NULL,
 	"id" text COLLATE "C" NOT NULL,
@@ -149,14 +125,67 @@ CREATE TABLE "lapse"."signals" (
 	CONSTRAINT "signals_pkey" PRIMARY KEY("workspace_id","sequence")
 );
 --> statement-breakpoint
+CREATE TABLE "lapse"."polls" (
+	"workspace_id" text COLLATE "C" NOT NULL,
+	"source_id" text COLLATE "C" NOT NULL,
+	"ref" text COLLATE "C" NOT NULL,
+	"waiting_since" timestamp with time zone NOT NULL,
+	"polled_at" timestamp with time zone,
+	"due_at" timestamp with time zone NOT NULL,
+	"lease_id" text COLLATE "C",
+	"failures" bigint NOT NULL,
+	"last_error" text NOT NULL,
+	CONSTRAINT "polls_pkey" PRIMARY KEY("workspace_id","source_id","ref")
+);
+--> statement-breakpoint
 CREATE TABLE "lapse"."sources" (
 	"workspace_id" text COLLATE "C" NOT NULL,
 	"id" text COLLATE "C" NOT NULL,
 	"kind" text NOT NULL,
 	"config" jsonb NOT NULL,
 	"webhook_secret" text NOT NULL,
+	"old_webhook_secret" text NOT NULL,
+	"token" text NOT NULL,
+	"old_secret_until" timestamp with time zone,
+	"fallback_interval_secs" bigint NOT NULL,
+	"no_fallback_polling" boolean NOT NULL,
 	"created_at" timestamp with time zone NOT NULL,
+	"push_received_at" timestamp with time zone,
+	"push_expires_at" timestamp with time zone,
+	"push_warn_at" timestamp with time zone,
+	"push_failures" bigint NOT NULL,
+	"push_error" text NOT NULL,
+	"polled" boolean NOT NULL,
+	"backfill_after" text,
+	"paused_until" timestamp with time zone,
+	"rate_limit_remaining" bigint,
+	"poller_due_at" timestamp with time zone,
+	"poller_busy_until" timestamp with time zone NOT NULL,
 	CONSTRAINT "sources_pkey" PRIMARY KEY("workspace_id","id")
+);
+--> statement-breakpoint
+CREATE TABLE "lapse"."holds" (
+	"workspace_id" text COLLATE "C" NOT NULL,
+	"subscriber_id" text COLLATE "C" NOT NULL,
+	"kind" smallint NOT NULL,
+	"name" text COLLATE "C" NOT NULL,
+	CONSTRAINT "holds_pkey" PRIMARY KEY("workspace_id","subscriber_id","kind","name")
+);
+--> statement-breakpoint
+CREATE TABLE "lapse"."subscribers" (
+	"workspace_id" text COLLATE "C" NOT NULL,
+	"id" text COLLATE "C" NOT NULL,
+	"stopped_at" timestamp with time zone,
+	"stop_cause" text DEFAULT '' NOT NULL,
+	"stops" integer DEFAULT 0 NOT NULL,
+	"heartbeat_at" timestamp with time zone,
+	"offline_after_secs" bigint DEFAULT 120 NOT NULL,
+	"sleep_until" timestamp with time zone,
+	"offline_due_at" timestamp with time zone,
+	"outage_reported" boolean DEFAULT false NOT NULL,
+	"created_at" timestamp with time zone NOT NULL,
+	"needed_at" timestamp with time zone NOT NULL,
+	CONSTRAINT "subscribers_pkey" PRIMARY KEY("workspace_id","id")
 );
 --> statement-breakpoint
 CREATE TABLE "lapse"."live_subscriptions" (
@@ -248,13 +277,18 @@ CREATE INDEX "deliveries_to_post" ON "lapse"."deliveries" USING btree ("workspac
 CREATE INDEX "deliveries_by_ack_due" ON "lapse"."deliveries" USING btree ("workspace_id","ack_due_at") WHERE "ack_due_at" is not null;--> statement-breakpoint
 CREATE INDEX "routes_by_key" ON "lapse"."routes" USING btree ("workspace_id","source_id","key","subscription_id") WHERE "source_id" is not null;--> statement-breakpoint
 CREATE INDEX "events_by_subscription" ON "lapse"."events" USING btree ("workspace_id","subscription_id","position") WHERE "subscription_id" is not null;--> statement-breakpoint
-CREATE UNIQUE INDEX "holds_occupancy" ON "lapse"."holds" USING btree ("workspace_id","name") WHERE kind = 3;--> statement-breakpoint
-CREATE INDEX "subscribers_by_offline_due" ON "lapse"."subscribers" USING btree ("workspace_id","offline_due_at") WHERE "offline_due_at" is not null;--> statement-breakpoint
-CREATE INDEX "subscribers_by_age" ON "lapse"."subscribers" USING btree ("workspace_id","needed_at") WHERE "needed_at" is not null;--> statement-breakpoint
 CREATE INDEX "resources_by_age" ON "lapse"."resources" USING btree ("workspace_id","needed_at") WHERE "needed_at" is not null;--> statement-breakpoint
 CREATE UNIQUE INDEX "signals_by_id" ON "lapse"."signals" USING btree ("workspace_id","source_id","id") WHERE id is not null and not forgotten;--> statement-breakpoint
 CREATE INDEX "signals_by_arrival" ON "lapse"."signals" USING btree ("workspace_id","source_id","received_at","sequence") WHERE received_at is not null and not forgotten;--> statement-breakpoint
 CREATE INDEX "signals_by_age" ON "lapse"."signals" USING btree ("workspace_id","needed_at") WHERE "needed_at" is not null;--> statement-breakpoint
+CREATE INDEX "polls_by_due" ON "lapse"."polls" USING btree ("workspace_id","due_at") WHERE "due_at" is not null;--> statement-breakpoint
+CREATE INDEX "polls_by_source_due" ON "lapse"."polls" USING btree ("workspace_id","source_id","due_at") WHERE due_at is not null;--> statement-breakpoint
+CREATE INDEX "polls_by_lease" ON "lapse"."polls" USING btree ("workspace_id","lease_id") WHERE "lease_id" is not null;--> statement-breakpoint
+CREATE INDEX "sources_by_push_warning" ON "lapse"."sources" USING btree ("workspace_id","push_warn_at") WHERE "push_warn_at" is not null;--> statement-breakpoint
+CREATE INDEX "sources_by_poller_due" ON "lapse"."sources" USING btree ("workspace_id","poller_due_at") WHERE "poller_due_at" is not null;--> statement-breakpoint
+CREATE UNIQUE INDEX "holds_occupancy" ON "lapse"."holds" USING btree ("workspace_id","name") WHERE kind = 3;--> statement-breakpoint
+CREATE INDEX "subscribers_by_offline_due" ON "lapse"."subscribers" USING btree ("workspace_id","offline_due_at") WHERE "offline_due_at" is not null;--> statement-breakpoint
+CREATE INDEX "subscribers_by_age" ON "lapse"."subscribers" USING btree ("workspace_id","needed_at") WHERE "needed_at" is not null;--> statement-breakpoint
 CREATE INDEX "live_subscriptions_due" ON "lapse"."live_subscriptions" USING btree ("workspace_id","retire_at","id") WHERE "retire_at" is not null;--> statement-breakpoint
 CREATE INDEX "live_subscriptions_by_ref" ON "lapse"."live_subscriptions" USING btree ("workspace_id","source_id","tracked_ref","id") WHERE "source_id" is not null;--> statement-breakpoint
 CREATE INDEX "live_subscriptions_by_subscriber" ON "lapse"."live_subscriptions" USING btree ("workspace_id","subscriber_id","id") WHERE "subscriber_id" is not null;--> statement-breakpoint

@@ -5,30 +5,37 @@ import type { Database } from "./db/database.js";
 import type { Link } from "./db/link.js";
 import { ackTimeouts } from "./delivery/ack-timeouts.js";
 import { Feed } from "./event-log/feed.js";
+import { Background } from "./gc/background.js";
 import { Collector } from "./gc/collector.js";
 import type { GcLoop } from "./gc/loop.js";
+import type { Pass } from "./gc/pass.js";
 import { purgePasses } from "./gc/purge.js";
 import { retireDue } from "./gc/retire-due.js";
 import { Bells, bellNames } from "./inbox/bells.js";
 import { AddressGuard } from "./outbound/guard.js";
 import { Outbound } from "./outbound/http.js";
+import { builtInPolling } from "./polling/poller.js";
+import { warnOfExpiry } from "./polling/push.js";
 import { Vault } from "./secrets/vault.js";
 import type { Settings } from "./settings.js";
+import { generic } from "./sources/generic/index.js";
+import { github } from "./sources/github/index.js";
 import { reportOutages } from "./subscribers/heartbeat.js";
 import { Uptime } from "./subscribers/uptime.js";
 import type { Logger } from "./telemetry/logger.js";
 import { createMetrics } from "./telemetry/metrics.js";
-import { WebhookSender } from "./webhooks/sender.js";
+import { webhookSending } from "./webhooks/sender.js";
 import { Writer } from "./writes/writer.js";
 
-/** Builds the parts and starts none of them. */
-export function buildParts(settings: Settings, db: Database, log: Logger): { core: Core; sender: WebhookSender } {
+/** Builds the parts and starts none of them. This is the one file that knows the adapters. */
+export function buildParts(settings: Settings, db: Database, log: Logger): Core {
   const metrics = createMetrics();
   const uptime = new Uptime(db);
-  const base = {
+  const writer = new Writer(db, { metrics, uptime });
+  const core: Core = {
     settings,
     db,
-    writer: new Writer(db, { metrics, uptime }),
+    writer,
     feed: new Feed(db),
     bells: new Bells(),
     uptime,
@@ -36,13 +43,20 @@ export function buildParts(settings: Settings, db: Database, log: Logger): { cor
     keyring: new Keyring(db, settings.adminKey),
     quotas: new Quotas(settings),
     vault: new Vault(settings.secretKey, settings.previousSecretKey),
+    adapters: new Map([generic, github].map((adapter) => [adapter.kind, adapter])),
+    background: new Background(log),
+    collector: new Collector({ writer, metrics, log }),
     metrics,
     log,
   };
-  const sender = new WebhookSender(base);
-  const passes = [retireDue, ackTimeouts, reportOutages, sender.pass, ...purgePasses(settings)];
-  return { core: { ...base, collector: new Collector(base, passes) }, sender };
+  core.collector.use(passesOf(core));
+  return core;
 }
+
+const passesOf = (core: Core): Pass[] => [
+  ...[retireDue, ackTimeouts, reportOutages, warnOfExpiry, webhookSending(core), builtInPolling(core)],
+  ...purgePasses(core.settings),
+];
 
 /** A commit wakes this replica's watchers and GC directly, and other replicas' by a hint. */
 export function connectWakeUps({ db, writer, feed, bells, keyring, uptime, log }: Core, link: Link, gc: GcLoop): void {

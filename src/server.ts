@@ -6,7 +6,7 @@ import { openPostgres } from "./db/open.js";
 import { messageOf, SetupError } from "./errors.js";
 import { GcLoop } from "./gc/loop.js";
 import { createGrpcServer } from "./grpc/server.js";
-import { createHttpServer, type HttpState } from "./http/server.js";
+import { createHttpServer, type HttpState, untilIdle } from "./http/server.js";
 import { hostAndPort, listen, probePort } from "./listen.js";
 import { buildParts, connectWakeUps } from "./parts.js";
 import { resealSecrets } from "./secrets/reseal.js";
@@ -38,7 +38,7 @@ export async function startServer(settings: Settings, log: Logger): Promise<Runn
 async function startParts(settings: Settings, log: Logger, onStop: (stopPart: () => unknown) => void) {
   const { host } = settings;
   const tls = serverTls(settings);
-  const httpState: HttpState = { serving: false };
+  const httpState: HttpState = { serving: false, underWay: 0 };
 
   // Ports first: a busy one should be reported before a database is started for nothing.
   const http = createHttpServer(httpState, tls);
@@ -56,7 +56,7 @@ async function startParts(settings: Settings, log: Logger, onStop: (stopPart: ()
   onStop(() => link.stop());
   await link.start();
 
-  const { core, sender } = buildParts(settings, db, log);
+  const core = buildParts(settings, db, log);
   onStop(() => core.keyring.stop());
   await core.keyring.start();
   checkExposure(settings, core.keyring.keyless, log);
@@ -70,7 +70,7 @@ async function startParts(settings: Settings, log: Logger, onStop: (stopPart: ()
 
   onStop(() => core.uptime.stop());
   await core.uptime.start();
-  onStop(() => sender.stop().then(() => core.outbound.close()));
+  onStop(() => core.background.stop().then(() => core.outbound.close()));
   const gc = new GcLoop(core);
   connectWakeUps(core, link, gc);
   gc.start();
@@ -81,7 +81,7 @@ async function startParts(settings: Settings, log: Logger, onStop: (stopPart: ()
     httpState.serving = value;
     grpc.setServing(value);
   };
-  onStop(() => grpc.stop());
+  onStop(() => Promise.all([grpc.stop(), untilIdle(httpState)]));
   const grpcPort = await grpc.listen(hostAndPort(host, settings.port)).catch((error) => {
     throw new SetupError(`cannot listen on ${hostAndPort(host, settings.port)} (${messageOf(error)}); set LAPSE_PORT`);
   });

@@ -68,7 +68,16 @@ export const ACCESS: Readonly<Record<string, readonly Role[]>> = {
   "SourceService/CreateSource": MANAGE,
   "SourceService/GetSource": READ_SHARED,
   "SourceService/ListSources": READ_SHARED,
+  "SourceService/UpdateSource": MANAGE,
   "SourceService/DeleteSource": MANAGE,
+
+  "ShortcutService/Follow": CHANGE_OWN,
+  "ShortcutService/PreviewFollow": READ_OWN,
+
+  "PollService/ClaimPolls": PUSH,
+  "PollService/ReportPolls": PUSH,
+  "PollService/ReportPush": PUSH,
+  "PollService/ListPolls": READ,
 
   "WorkspaceService/CreateWorkspace": OPERATOR_ONLY,
   "WorkspaceService/GetWorkspace": READ,
@@ -81,6 +90,7 @@ export const ACCESS: Readonly<Record<string, readonly Role[]>> = {
   "KeyService/GetCaller": [ADMIN, MEMBER, ADAPTER, VIEWER],
 
   "GET /metrics": READ,
+  "POST /hooks": PUSH,
 };
 
 export function authorize({ role }: Caller, action: string): void {

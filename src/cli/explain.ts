@@ -33,6 +33,7 @@ const FLAG_OF_FIELD: Record<string, string> = {
   grace_period_secs: "--grace",
   ttl_secs: "--ttl",
   subscriber_id: "--subscriber",
+  source_id: "--source",
   source_ids: "--source",
   expires_at: "--expires-at",
   occurred_at: "--occurred-at",

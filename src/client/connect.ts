@@ -7,6 +7,8 @@ import { type InboxServiceClient, InboxServiceDefinition } from "../../gen/lapse
 import { type KeyServiceClient, KeyServiceDefinition } from "../../gen/lapse/v1/key.js";
 import type { LifecycleSignalServiceClient } from "../../gen/lapse/v1/lifecycle_signal.js";
 import { LifecycleSignalServiceDefinition } from "../../gen/lapse/v1/lifecycle_signal.js";
+import { type PollServiceClient, PollServiceDefinition } from "../../gen/lapse/v1/poll.js";
+import { type ShortcutServiceClient, ShortcutServiceDefinition } from "../../gen/lapse/v1/shortcut.js";
 import { type SourceServiceClient, SourceServiceDefinition } from "../../gen/lapse/v1/source.js";
 import { type SubscriberServiceClient, SubscriberServiceDefinition } from "../../gen/lapse/v1/subscriber.js";
 import type {
@@ -46,6 +48,8 @@ export interface LapseClient {
   readonly inbox: InboxServiceClient;
   readonly subscribers: SubscriberServiceClient;
   readonly webhooks: WebhookServiceClient;
+  readonly shortcuts: ShortcutServiceClient;
+  readonly polls: PollServiceClient;
   readonly workspaces: WorkspaceServiceClient;
   readonly keys: KeyServiceClient;
   /** Resolves once the watch has its starting point, so that nothing after that is missed. */
@@ -110,6 +114,8 @@ export function connect({
     inbox: factory.create(InboxServiceDefinition, channel),
     subscribers: factory.create(SubscriberServiceDefinition, channel),
     webhooks: factory.create(WebhookServiceDefinition, channel),
+    shortcuts: factory.create(ShortcutServiceDefinition, channel),
+    polls: factory.create(PollServiceDefinition, channel),
     watchRetirements,
     handleRetirements(name, handler, options = {}) {
       const { sourceId, subscriberId } = options;

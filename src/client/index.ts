@@ -6,6 +6,7 @@ export { type Delivery, DeliveryStatus } from "../../gen/lapse/v1/inbox.js";
 export { type Key, Role } from "../../gen/lapse/v1/key.js";
 export type { LifecycleSignal, Resource, SignalResult } from "../../gen/lapse/v1/lifecycle_signal.js";
 export { SignalOutcome } from "../../gen/lapse/v1/lifecycle_signal.js";
+export type { Poll } from "../../gen/lapse/v1/poll.js";
 export type { Source } from "../../gen/lapse/v1/source.js";
 export {
   HoldKind,

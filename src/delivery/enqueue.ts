@@ -1,5 +1,6 @@
 import { DeliveryStatus } from "../../gen/lapse/v1/inbox.js";
 import type { SignalFilter } from "../../gen/lapse/v1/subscription.js";
+import { storable } from "../input/fields.js";
 import { addSeconds } from "../rules/plan.js";
 import { inAudience } from "../rules/visibility.js";
 import type { SignalRow } from "../signals/queries.js";
@@ -68,9 +69,6 @@ async function passes(tx: Transaction, id: string, expression: string, signal: S
   tx.send(saveFilterError, { id, error: JSON.stringify({ ...error, at: tx.now }) });
   return false;
 }
-
-/** The round trip through UTF-8 mends a character that was cut in half. */
-const storable = (text: string): string => Buffer.from(text.slice(0, 300).replaceAll("\0", "")).toString();
 
 export function newDelivery(tx: Transaction, signal: SignalRow, recipient: Recipient): DeliveryRow {
   const { id: subscriptionId, subscriberId, targetId = "", ackTimeoutSecs = 0 } = recipient;

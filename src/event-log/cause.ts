@@ -23,6 +23,8 @@ export function describeCause(event: LogEvent): string {
       return describeTransition(event.subscriberId, event.detail?.transition as SubscriberTransition);
     case EventType.WEBHOOK_DISABLED:
       return `webhook target ${event.detail?.webhook?.targetId} was disabled: ${event.detail?.webhook?.reason}`;
+    case EventType.PUSH_EXPIRING:
+      return `the push channel of source ${event.sourceId} expires at ${event.detail?.pushExpiresAt}; renew it`;
     default:
       return whyRetired(event);
   }

@@ -82,3 +82,13 @@ export function toRetirement(event: LogEvent, cursors: Cursors): Retirement {
 }
 
 export const RETIREMENTS = [EventType.RETIRED];
+
+/** The start of an event that is not about a subscription. */
+export const ABOUT_NOTHING = {
+  subscriptionId: "",
+  sourceId: "",
+  subscriberId: "",
+  trackedRef: "",
+  reason: RetireReason.UNSPECIFIED,
+  retireAt: null,
+};

@@ -1,5 +1,4 @@
 import type { Core } from "../core.js";
-import type { Statement } from "../db/statement.js";
 import { inSpan } from "../telemetry/tracing.js";
 import type { Pass } from "./pass.js";
 import { selectEarliest } from "./queries.js";
@@ -12,14 +11,16 @@ export interface Visit {
 
 /** Does a workspace's due work, one bounded set of each pass at a time. */
 export class Collector {
-  private readonly selectEarliest: Statement<{ times: (Date | null)[] }>;
+  private passes: Pass[] = [];
+  private selectEarliest = selectEarliest([]);
   /** Nothing written from now on is due for purging sooner than this, so writers need not schedule it. */
-  private readonly longestSleepMs: number;
+  private longestSleepMs = 0;
 
-  constructor(
-    private readonly core: Pick<Core, "writer" | "metrics" | "log">,
-    private readonly passes: Pass[],
-  ) {
+  constructor(private readonly core: Pick<Core, "writer" | "metrics" | "log">) {}
+
+  /** Given after it is built, since some passes need all of the parts. */
+  use(passes: Pass[]): void {
+    this.passes = passes;
     this.selectEarliest = selectEarliest(passes);
     this.longestSleepMs = Math.min(...passes.map(({ waitMs }) => waitMs).filter((ms) => ms > 0));
   }

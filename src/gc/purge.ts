@@ -1,6 +1,7 @@
-import { events, resources, retiredSubscriptions as retired, signals, subscribers } from "../db/schema/index.js";
+import { events, polls, resources, retiredSubscriptions as retired, signals, subscribers } from "../db/schema/index.js";
 import type { Statement } from "../db/statement.js";
 import { purgeSignals } from "../delivery/purge.js";
+import { purgePolls } from "../polling/tracking.js";
 import type { Settings } from "../settings.js";
 import { purgeSubscribers } from "../subscribers/queries.js";
 import type { Transaction } from "../writes/transaction.js";
@@ -38,6 +39,12 @@ export function purgePasses(settings: Settings): Pass[] {
       earliest: firstTime(subscribers, subscribers.neededAt),
       ...keepFor(retiredRetentionSecs),
       run: counting(purgeSubscribers),
+    },
+    {
+      name: "purge_polls",
+      earliest: firstTime(polls, polls.dueAt),
+      ...keepFor(Math.max(retiredRetentionSecs, 2 * 86_400)),
+      run: purgePolls,
     },
     {
       name: "purge_events",

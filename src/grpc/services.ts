@@ -3,6 +3,8 @@ import { EventServiceDefinition } from "../../gen/lapse/v1/event.js";
 import { InboxServiceDefinition } from "../../gen/lapse/v1/inbox.js";
 import { KeyServiceDefinition } from "../../gen/lapse/v1/key.js";
 import { LifecycleSignalServiceDefinition } from "../../gen/lapse/v1/lifecycle_signal.js";
+import { PollServiceDefinition } from "../../gen/lapse/v1/poll.js";
+import { ShortcutServiceDefinition } from "../../gen/lapse/v1/shortcut.js";
 import { SourceServiceDefinition } from "../../gen/lapse/v1/source.js";
 import { SubscriberServiceDefinition } from "../../gen/lapse/v1/subscriber.js";
 import { SubscriptionServiceDefinition } from "../../gen/lapse/v1/subscription.js";
@@ -18,8 +20,12 @@ import { replaySignals } from "../inbox/replay.js";
 import { streamDeliveries } from "../inbox/stream.js";
 import * as keys from "../keys/keys.js";
 import * as policies from "../policies/named-policies.js";
+import { claimPolls, listPolls, reportPolls } from "../polling/polls.js";
+import { reportPush } from "../polling/push.js";
+import { follow, previewFollow } from "../shortcuts/follow.js";
 import { publishSignals, pushSignals } from "../signals/publish.js";
 import { getResource } from "../signals/resources.js";
+import { createSource, updateSource } from "../sources/change.js";
 import * as sources from "../sources/sources.js";
 import { heartbeat } from "../subscribers/heartbeat.js";
 import { acquireHold, releaseHold } from "../subscribers/holds.js";
@@ -63,7 +69,9 @@ export const SERVICES = [
     { pushSignals, publishSignals, getResource },
   ),
   service(CleanupPolicyServiceDefinition, { ...policies, previewCleanup, runCleanup }),
-  service(SourceServiceDefinition, sources),
+  service(SourceServiceDefinition, { ...sources, createSource, updateSource }),
+  service(ShortcutServiceDefinition, { follow, previewFollow }),
+  service(PollServiceDefinition, { claimPolls, reportPolls, listPolls, reportPush }),
   service(EventServiceDefinition, { listEvents, watchEvents, ...savedCursors }),
   service(InboxServiceDefinition, { listDeliveries, streamDeliveries, ackDeliveries, nackDeliveries, replaySignals }),
   service(SubscriberServiceDefinition, { ...subscribers, heartbeat, acquireHold, releaseHold }),

@@ -24,8 +24,21 @@ export async function admit(core: Core, request: IncomingMessage, action: string
     throw denied("CERTIFICATE_REQUIRED", "a client certificate from this server's authority is required");
   }
   const { authorization, "lapse-workspace": workspace } = request.headers;
-  const { caller } = await keyring.identify({ authorization, workspace: workspace?.toString() });
+  const { caller } = await keyring.identify({
+    authorization: asBearer(authorization),
+    workspace: workspace?.toString(),
+  });
   quotas.countCall(caller);
   authorize(caller, action);
   return caller;
+}
+
+/** Some providers can send a credential only as the password in a URL. */
+function asBearer(authorization: string | undefined): string | undefined {
+  const encoded = /^basic +(\S+)$/i.exec(authorization ?? "")?.[1];
+  return encoded
+    ? `Bearer ${Buffer.from(encoded, "base64")
+        .toString()
+        .replace(/^[^:]*:/, "")}`
+    : authorization;
 }

@@ -20,11 +20,11 @@ const STATUS: Record<ErrorCode, number> = {
   UNAVAILABLE: 503,
 };
 
-export function refusal({ code, message, retryAfterMs }: LapseError): Reply {
+export function refusal({ code, reason, message, retryAfterMs }: LapseError): Reply {
   const headers: Record<string, string> = {};
   if (code === "UNAUTHENTICATED") headers["www-authenticate"] = "Bearer";
   if (retryAfterMs !== undefined) headers["retry-after"] = String(Math.ceil(retryAfterMs / 1000));
-  return { status: STATUS[code], body: `${message}\n`, headers };
+  return { status: reason === "BODY_TOO_LARGE" ? 413 : STATUS[code], body: `${message}\n`, headers };
 }
 
 export function send(response: ServerResponse, { status, body, headers }: Reply): void {

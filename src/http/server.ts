@@ -1,11 +1,13 @@
 import { createServer, type IncomingMessage, type RequestListener, type Server } from "node:http";
 import { createServer as createTlsServer } from "node:https";
 import { Role } from "../../gen/lapse/v1/key.js";
+import { pause } from "../async/wakeup.js";
 import type { Core } from "../core.js";
 import { asLapseError, denied } from "../errors.js";
 import type { TlsFiles } from "../tls.js";
 import { DEFAULT_WORKSPACE } from "../workspaces/workspaces.js";
 import { admit, refuseForeign } from "./access.js";
+import { serveHook } from "./hooks.js";
 import { type Reply, refusal, send } from "./reply.js";
 
 const PATHS = ["/healthz", "/readyz", "/metrics"];
@@ -14,27 +16,44 @@ const PATHS = ["/healthz", "/readyz", "/metrics"];
 export interface HttpState {
   core?: Core;
   serving: boolean;
+  underWay: number;
+}
+
+const DRAIN_MS = 5000;
+
+/** Lets requests that are being committed get their answer. */
+export async function untilIdle(state: HttpState): Promise<void> {
+  const deadline = performance.now() + DRAIN_MS;
+  while (state.underWay > 0 && performance.now() < deadline) await pause(10);
 }
 
 export function createHttpServer(state: HttpState, tls: TlsFiles | undefined): Server {
   const listener: RequestListener = async (request, response) => {
+    state.underWay++;
     const reply = await answer(state, request).catch((error): Reply => {
       const known = asLapseError(error);
       if (known) state.core?.metrics.countRefusal(known);
-      else state.core?.log.error({ err: error }, "HTTP request failed");
+      else if (!request.readableAborted) state.core?.log.error({ err: error }, "HTTP request failed");
       return known ? refusal(known) : { status: 500, body: "internal error\n" };
     });
     send(response, reply);
+    state.underWay--;
   };
-  return tls
+  const server = tls
     ? createTlsServer({ ...tls, requestCert: !!tls.ca, rejectUnauthorized: false }, listener)
     : createServer(listener);
+  server.requestTimeout = 60_000;
+  return server;
 }
 
 async function answer({ core, serving }: HttpState, request: IncomingMessage): Promise<Reply> {
   const path = request.url?.split("?")[0] ?? "";
+  // A signed hook must work through a tunnel, whatever its Host; one that takes a key checks that itself.
+  if (path.startsWith("/hooks/"))
+    return core && serving ? serveHook(core, request, path) : { status: 503, body: "not ready\n" };
   if (core) refuseForeign(core, request);
-  if (!PATHS.includes(path)) return { status: 404, body: `not found; this port serves ${PATHS.join(", ")}\n` };
+  if (!PATHS.includes(path))
+    return { status: 404, body: `not found; this port serves ${PATHS.join(", ")} and /hooks/\n` };
   if (request.method !== "GET" && request.method !== "HEAD") {
     return { status: 405, body: "use GET\n", headers: { allow: "GET, HEAD" } };
   }

@@ -2,6 +2,7 @@ import { once } from "node:events";
 import http, { type IncomingHttpHeaders, type IncomingMessage } from "node:http";
 import https from "node:https";
 import { messageOf } from "../errors.js";
+import { storable } from "../input/fields.js";
 import { version } from "../package-files.js";
 import type { AddressGuard } from "./guard.js";
 
@@ -46,7 +47,7 @@ export class Outbound {
       const [response] = (await once(request.on("error", () => {}).end(body), "response")) as [IncomingMessage];
       return { status: response.statusCode ?? 0, headers: response.headers, body: await readUpTo(response, maxBytes) };
     } catch (error) {
-      return { error: messageOf(error).replaceAll("\0", "").slice(0, 300) };
+      return { error: storable(messageOf(error)) };
     } finally {
       clearTimeout(timer);
     }

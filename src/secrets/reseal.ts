@@ -7,7 +7,13 @@ import { SetupError } from "../errors.js";
 import type { Vault } from "./vault.js";
 
 /** Every column that holds what the vault seals. Each one's table has an `id`. */
-const SEALED_COLUMNS: PgColumn[] = [sources.webhookSecret, webhookTargets.secret, webhookTargets.previousSecret];
+const SEALED_COLUMNS: PgColumn[] = [
+  sources.webhookSecret,
+  sources.oldWebhookSecret,
+  sources.token,
+  webhookTargets.secret,
+  webhookTargets.previousSecret,
+];
 
 /** Brings every stored secret under the current key, and counts those that were not. */
 export async function resealSecrets(db: Connection, vault: Vault): Promise<number> {

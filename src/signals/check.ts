@@ -38,7 +38,7 @@ export const payloadTooDeep = () =>
   overLimit("payload", `is nested too deeply; the limit is ${LIMITS.payloadDepth} levels`);
 
 function payloadJson(payload: object): string {
-  checkValue(payload, []);
+  checkPayload(payload);
   const json = JSON.stringify(payload);
   const bytes = Buffer.byteLength(json);
   if (bytes > LIMITS.payloadBytes) {
@@ -46,6 +46,8 @@ function payloadJson(payload: object): string {
   }
   return json;
 }
+
+export const checkPayload = (payload: unknown): void => checkValue(payload, []);
 
 function checkValue(value: unknown, path: (string | number)[]): void {
   if (typeof value === "string") {

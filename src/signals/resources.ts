@@ -21,11 +21,13 @@ export async function getResource(
     const message = `no state is known for ${quote(ref)}; only a signal that sets terminal, to true or false, records one`;
     throw new LapseError("NOT_FOUND", "RESOURCE_NOT_FOUND", message);
   }
-  const { state, result, occurredAt, terminalAt } = row;
-  return {
-    resource: { sourceId, ref, terminal: !!terminalAt, state, result, occurredAt, terminalAt: terminalAt ?? undefined },
-  };
+  return { resource: toResource(row) };
 }
+
+export const toResource = ({ sourceId, ref, state, result, occurredAt, terminalAt }: ResourceRow): api.Resource => ({
+  ...{ sourceId, ref, state, result, occurredAt },
+  ...{ terminal: terminalAt !== null, terminalAt: terminalAt ?? undefined },
+});
 
 interface Tracker {
   sourceId: string;

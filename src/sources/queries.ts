@@ -13,7 +13,7 @@ export const selectSource = query("select_source", select().where(and(inWorkspac
 export const selectSourceIds = query(
   "select_source_ids",
   build
-    .select({ id: sources.id })
+    .select({ id: sources.id, polled: sources.polled })
     .from(sources)
     .where(and(inWorkspace, anyOf(sources.id, "ids"))),
 );
@@ -26,7 +26,7 @@ export const pageSources = query(
     .limit(param("limit")),
 );
 
-export const insertSources = bulkInsert("insert_sources", sources);
+export const saveSources = bulkInsert("save_sources", sources, { replaceOn: [sources.id], keyOf: ({ id }) => id });
 
 export const removeSource = statement(
   "remove_source",

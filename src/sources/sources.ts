@@ -1,61 +1,46 @@
-import { isDeepStrictEqual } from "node:util";
 import type * as api from "../../gen/lapse/v1/source.js";
 import type { Caller, Core } from "../core.js";
+import { readNow } from "../db/clock.js";
 import type { Connection } from "../db/connection.js";
-import { alreadyExists, invalid, LapseError, notFound, quote } from "../errors.js";
-import { name, required, requiredText, text, textMap } from "../input/fields.js";
+import { LapseError, notFound, quote } from "../errors.js";
+import { requiredText } from "../input/fields.js";
 import { Page } from "../input/paging.js";
-import { LIMITS } from "../rules/limits.js";
 import type { Transaction } from "../writes/transaction.js";
 import { BUILT_IN_SOURCE, builtInSource, notBuiltIn } from "./built-in.js";
+import { toSource } from "./message.js";
 import * as queries from "./queries.js";
-
-const GENERIC = "generic";
-const FORGET_SET = 5000;
 
 export const sourceNotFound = (id: string): LapseError =>
   notFound("source", id, "create it, or list the sources to check the id");
 
-export async function createSource(
-  { writer, vault }: Core,
-  { workspaceId }: Caller,
-  request: api.CreateSourceRequest,
-): Promise<api.CreateSourceResponse> {
-  const wanted = readSource(required("source", request.source));
-  for (;;) {
-    const row = await writer.write(workspaceId, async (tx) => {
-      const [existing] = await tx.run(queries.selectSource, { id: wanted.id });
-      if (existing) {
-        const opened = { ...existing, webhookSecret: vault.open(workspaceId, existing.webhookSecret) };
-        if (isDeepStrictEqual(opened, { ...wanted, createdAt: existing.createdAt })) return existing;
-        throw alreadyExists("source", wanted.id, "delete it first, or choose another id");
-      }
-      if (!(await forgetEarlierSource(tx, wanted.id))) return undefined;
-      const created = { ...wanted, webhookSecret: vault.seal(workspaceId, wanted.webhookSecret), createdAt: tx.now };
-      tx.queue(queries.insertSources, created);
-      return created;
-    });
-    if (row) return { source: toSource(row) };
-  }
-}
-
 export async function getSource(
-  { db }: Core,
+  { db, adapters }: Core,
   { workspaceId }: Caller,
   request: api.GetSourceRequest,
 ): Promise<api.GetSourceResponse> {
   if (request.id === BUILT_IN_SOURCE) return { source: builtInSource };
-  return { source: toSource(await findSource(db, workspaceId, requiredText("id", request.id))) };
+  return {
+    source: toSource(
+      adapters,
+      workspaceId,
+      await findSource(db, workspaceId, requiredText("id", request.id)),
+      await readNow(db),
+    ),
+  };
 }
 
 export async function listSources(
-  { db }: Core,
+  { db, adapters }: Core,
   { workspaceId }: Caller,
   request: api.ListSourcesRequest,
 ): Promise<api.ListSourcesResponse> {
   const page = new Page(request, ["sources", workspaceId]);
   const found = await db.run(queries.pageSources, { workspaceId, after: page.after[0] ?? "", limit: page.size + 1 });
-  const { rows, nextPageToken } = page.cut(found.map(toSource), (source) => [source.id]);
+  const now = await readNow(db);
+  const { rows, nextPageToken } = page.cut(
+    found.map((row) => toSource(adapters, workspaceId, row, now)),
+    (source) => [source.id],
+  );
   return { sources: rows, nextPageToken };
 }
 
@@ -87,33 +72,7 @@ export async function findSource(db: Connection, workspaceId: string, id: string
 }
 
 /** Those of `ids` that can be subscribed to. */
-export async function existingSources(tx: Transaction, ids: string[]): Promise<Set<string>> {
-  return new Set([BUILT_IN_SOURCE, ...(await tx.run(queries.selectSourceIds, { ids })).map(({ id }) => id)]);
+export async function existingSources(tx: Transaction, ids: string[]): Promise<Map<string, { polled: boolean }>> {
+  const found = [{ id: BUILT_IN_SOURCE, polled: false }, ...(await tx.run(queries.selectSourceIds, { ids }))];
+  return new Map(found.map((source) => [source.id, source]));
 }
-
-/** A new source must not inherit from a deleted one with the same id. True once nothing is left. */
-async function forgetEarlierSource(tx: Transaction, id: string): Promise<boolean> {
-  const [forgotten] = await tx.run(queries.forgetSource, { id, limit: FORGET_SET });
-  return (forgotten?.count ?? 0) < FORGET_SET;
-}
-
-function readSource(source: api.Source): Omit<queries.SourceRow, "createdAt"> {
-  const id = notBuiltIn("source.id", name("source.id", source.id));
-  const kind = source.kind || GENERIC;
-  if (kind !== GENERIC) throw invalid("source.kind", `${quote(kind)} is not known; use "${GENERIC}"`);
-  return {
-    id,
-    kind,
-    config: textMap("source.config", source.config, LIMITS.configValueBytes),
-    webhookSecret: text("source.webhook_secret", source.webhookSecret, LIMITS.secretBytes),
-  };
-}
-
-const toSource = ({ id, kind, config, createdAt }: queries.SourceRow): api.Source => ({
-  id,
-  kind,
-  config,
-  webhookSecret: "",
-  capabilities: { lifecycleSignals: true, refForms: [] },
-  createdAt,
-});

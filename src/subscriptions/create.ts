@@ -7,6 +7,7 @@ import { atMost, required } from "../input/fields.js";
 import { policyNotFound } from "../policies/named-policies.js";
 import { applyPolicy } from "../policies/policy.js";
 import { selectPolicies } from "../policies/queries.js";
+import { pollRefs } from "../polling/tracking.js";
 import { LIMITS } from "../rules/limits.js";
 import { loadResources } from "../signals/resources.js";
 import { existingSources, sourceNotFound } from "../sources/sources.js";
@@ -65,6 +66,11 @@ const creations: WriteGroup<Creation, SubscriptionRecord[]> = {
       tx,
       requests.flatMap(({ drafts }) => drafts),
     );
+    pollRefs(
+      tx,
+      known.sources,
+      requests.flatMap(({ drafts }) => drafts).filter(({ id }) => !known.records.has(id)),
+    );
     return requests.map(({ actor, drafts, maxLive }) => {
       // All or none: the whole request is checked before any of it is queued.
       const fresh = orRefusal(() => {
@@ -93,7 +99,7 @@ async function lookUp(tx: Transaction, drafts: Draft[]) {
   const chosenIds = distinct(drafts.map(({ id, requestDigest }) => requestDigest && id));
   const names = distinct(drafts.map(({ policyName }) => policyName));
   const targetIds = distinct(drafts.map(({ targetId }) => targetId));
-  const [sourceIds, targets, policies, records, resourceOf] = await Promise.all([
+  const [sources, targets, policies, records, resourceOf] = await Promise.all([
     existingSources(tx, distinct(drafts.map(({ sourceId }) => sourceId))),
     targetIds.length > 0 ? tx.run(selectTargets, { keys: targetIds }) : [],
     names.length > 0 ? tx.run(selectPolicies, { names }) : [],
@@ -101,7 +107,7 @@ async function lookUp(tx: Transaction, drafts: Draft[]) {
     loadResources(tx, drafts),
   ]);
   return {
-    sourceIds,
+    sources,
     targetIds: new Set(targets.map(({ id }) => id)),
     policies: new Map(policies.map((policy) => [policy.name, policy])),
     records: new Map<string, SubscriptionRecord>(records.map((record) => [record.id, record])),
@@ -118,7 +124,7 @@ function define(drafts: Draft[], known: Known, now: Date): Definition[] {
       if (earlier.requestDigest === draft.requestDigest) continue;
       throw alreadyExists("subscription", draft.id, "update it, or choose another id");
     }
-    if (!known.sourceIds.has(draft.sourceId)) throw sourceNotFound(draft.sourceId);
+    if (!known.sources.has(draft.sourceId)) throw sourceNotFound(draft.sourceId);
     if (draft.targetId && !known.targetIds.has(draft.targetId)) throw targetNotFound(draft.targetId);
     const template = draft.policyName ? known.policies.get(draft.policyName) : policy;
     if (!template) throw policyNotFound(draft.policyName);

@@ -6,6 +6,7 @@ import type { Caller, Core } from "../core.js";
 import { LapseError, quote } from "../errors.js";
 import { requiredText } from "../input/fields.js";
 import { applyPolicy, readPolicy } from "../policies/policy.js";
+import { pollRefs } from "../polling/tracking.js";
 import { isDue, plan } from "../rules/plan.js";
 import { loadResource } from "../signals/resources.js";
 import { existingSources } from "../sources/sources.js";
@@ -34,12 +35,12 @@ export async function restoreSubscription(
     next.routed = needsRoutes(next);
     checkCanRetire("tracked_resource_ref", next, next);
 
-    const [sourceIds, [target], resource] = await Promise.all([
+    const [sources, [target], resource] = await Promise.all([
       existingSources(tx, [next.sourceId]),
       tx.run(selectTargets, { keys: [next.targetId] }),
       loadResource(tx, next),
     ]);
-    if (!sourceIds.has(next.sourceId))
+    if (!sources.has(next.sourceId))
       throw refuse("SOURCE_DELETED", `has lost its source; create source ${quote(next.sourceId)} first`);
     if (next.targetId && !target)
       throw refuse("WEBHOOK_TARGET_DELETED", `has lost its webhook target; create ${quote(next.targetId)} first`);
@@ -50,6 +51,7 @@ export async function restoreSubscription(
     }
 
     checkRoom(tx, 1, settings.maxLiveSubscriptions);
+    pollRefs(tx, sources, [next]);
     tx.send(removeRetired, { id });
     tx.queue(replaceDefinitions, next);
     addRoutes(tx, next);

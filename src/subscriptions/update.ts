@@ -10,9 +10,11 @@ import { invalid, LapseError, quote } from "../errors.js";
 import { labels, ref, required, requiredText, text } from "../input/fields.js";
 import { findPolicy } from "../policies/named-policies.js";
 import { applyPolicy, isBlank, policyOf, readPolicy, samePolicy, toCleanupPolicy } from "../policies/policy.js";
+import { pollRefs } from "../polling/tracking.js";
 import { LIMITS } from "../rules/limits.js";
 import type { Policy } from "../rules/plan.js";
 import { loadResource } from "../signals/resources.js";
+import { existingSources } from "../sources/sources.js";
 import { findTarget } from "../webhooks/targets.js";
 import type { Transaction } from "../writes/transaction.js";
 import { bothPolicies } from "./draft.js";
@@ -56,6 +58,7 @@ export async function updateSubscription(
 
     const resource = await loadResource(tx, next);
     const action = { type: EventType.UPDATED, changedFields };
+    if (next.trackedRef !== current.trackedRef) pollRefs(tx, await existingSources(tx, [next.sourceId]), [next]);
     if (current.routed) tx.send(removeRoutes.statement, { keys: [id] });
     tx.queue(replaceDefinitions, next);
     const standing = settle(tx, next, { actor: caller.actor, resource, before: current, action });

@@ -1,11 +1,10 @@
-import { type Attributes, metrics as globalMetrics, type Meter } from "@opentelemetry/api";
+import { type Attributes, metrics as globalMetrics } from "@opentelemetry/api";
 import { PrometheusExporter, PrometheusSerializer } from "@opentelemetry/exporter-prometheus";
 import { resourceFromAttributes } from "@opentelemetry/resources";
 import { MeterProvider } from "@opentelemetry/sdk-metrics";
 import type { ErrorCode, LapseError } from "../errors.js";
 import { version } from "../package-files.js";
-
-const SECONDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600];
+import { instruments } from "./instruments.js";
 
 const REFUSALS: ErrorCode[] = ["UNAUTHENTICATED", "PERMISSION_DENIED", "RESOURCE_EXHAUSTED"];
 
@@ -49,6 +48,7 @@ export function createMetrics() {
     rpcDuration: seconds("lapse_rpc_duration_seconds", "Calls, by method and status code."),
     signals: counter("lapse_signals", "Signals, by outcome."),
     retirements: counter("lapse_retirements", "Retirements, by reason."),
+    hooks: counter("lapse_hooks_received", "Requests to /hooks, by hook and outcome."),
     watchers: upDown("lapse_watchers", "Open watches on this replica."),
     gcLag: gauge("lapse_gc_lag_seconds", "How long the oldest work that is due has been waiting."),
     gcLateness: seconds("lapse_gc_lateness_seconds", "How late the GC retired the oldest subscription of each set."),
@@ -58,6 +58,20 @@ export function createMetrics() {
 
   const refusals = counter("lapse_refusals", "Requests refused for their key, role or limits, by reason.");
 
+  const polls = counter("lapse_polls", "Refs polled, by provider and outcome.");
+  const rateLimits = new Map<string, { provider: string; remaining: number; at: number }>();
+  gauge(
+    "lapse_provider_rate_limit_remaining",
+    "The least that a provider's sources had left in the last hour's polls.",
+  ).observeEach(() => {
+    const least = new Map<string, number>();
+    for (const [source, { provider, remaining, at }] of rateLimits) {
+      if (performance.now() - at > 3_600_000) rateLimits.delete(source);
+      else least.set(provider, Math.min(remaining, least.get(provider) ?? remaining));
+    }
+    return [...least].map(([provider, remaining]) => [remaining, { provider }]);
+  });
+
   // A series that starts at zero lets a rate show its first event.
   for (const outcome of ["accepted", "duplicate", "superseded", "rejected"]) defined.signals.add(0, { outcome });
   for (const reason of ["manual", "deadline", "terminal"]) defined.retirements.add(0, { reason });
@@ -66,42 +80,13 @@ export function createMetrics() {
 
   return {
     ...defined,
+    countPolls(provider: string, source: string, outcomes: string[], remaining: number | undefined): void {
+      for (const outcome of outcomes) polls.add(1, { provider, outcome });
+      if (remaining !== undefined) rateLimits.set(source, { provider, remaining, at: performance.now() });
+    },
     countRefusal({ code, reason }: LapseError): void {
       if (REFUSALS.includes(code)) refusals.add(1, { reason: reason.toLowerCase() });
     },
     toPrometheus: async () => serializer.serialize((await reader.collect()).resourceMetrics),
-  };
-}
-
-/** Instruments that record to each of several meters. */
-function instruments(meters: Meter[]) {
-  const adder = (create: "createCounter" | "createUpDownCounter") => (name: string, description: string) => {
-    const all = meters.map((meter) => meter[create](name, { description }));
-    return {
-      add(value: number, labels?: Attributes): void {
-        for (const instrument of all) instrument.add(value, labels);
-      },
-    };
-  };
-  return {
-    counter: adder("createCounter"),
-    upDown: adder("createUpDownCounter"),
-    seconds(name: string, description: string) {
-      const options = { description, unit: "s", advice: { explicitBucketBoundaries: SECONDS } };
-      const all = meters.map((meter) => meter.createHistogram(name, options));
-      return {
-        record(value: number, labels?: Attributes): void {
-          for (const instrument of all) instrument.record(value, labels);
-        },
-      };
-    },
-    gauge(name: string, description: string) {
-      const all = meters.map((meter) => meter.createObservableGauge(name, { description }));
-      return {
-        observe(read: () => number): void {
-          for (const instrument of all) instrument.addCallback((result) => result.observe(read()));
-        },
-      };
-    },
   };
 }

@@ -1,10 +1,10 @@
-import { RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
 import { EventType } from "../../gen/lapse/v1/event.js";
 import { type Delivery, DeliveryStatus } from "../../gen/lapse/v1/inbox.js";
 import { derive } from "../delivery/derived.js";
 import { deliveryId, parseDeliveryId } from "../delivery/id.js";
 import { findDeliveries, thatFit, toDeliveries } from "../delivery/message.js";
 import { saveDeliveries } from "../delivery/queries.js";
+import { ABOUT_NOTHING } from "../event-log/event.js";
 import { GC_ACTOR } from "../gc/pass.js";
 import { asAcked } from "../inbox/ack.js";
 import type { Answer } from "../outbound/http.js";
@@ -123,15 +123,10 @@ function disable(tx: Transaction, target: TargetRow, reason: string): void {
   if (target.disabledReason) return;
   target.disabledReason = reason;
   tx.append({
-    ...{ type: EventType.WEBHOOK_DISABLED, actor: GC_ACTOR, detail: { webhook: { targetId: target.id, reason } } },
-    ...{
-      subscriptionId: "",
-      sourceId: "",
-      subscriberId: "",
-      trackedRef: "",
-      reason: RetireReason.UNSPECIFIED,
-      retireAt: null,
-    },
+    ...ABOUT_NOTHING,
+    type: EventType.WEBHOOK_DISABLED,
+    actor: GC_ACTOR,
+    detail: { webhook: { targetId: target.id, reason } },
   });
   derive(tx, () => ({
     type: "webhook.disabled",

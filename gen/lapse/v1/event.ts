@@ -23,6 +23,8 @@ export enum EventType {
   SUBSCRIBER_STARTED = 8,
   /** WEBHOOK_DISABLED - Lapse has disabled a webhook target that is dead. */
   WEBHOOK_DISABLED = 9,
+  /** PUSH_EXPIRING - A source's push channel must be renewed soon. */
+  PUSH_EXPIRING = 10,
   UNRECOGNIZED = -1,
 }
 
@@ -58,6 +60,9 @@ export function eventTypeFromJSON(object: any): EventType {
     case 9:
     case "EVENT_TYPE_WEBHOOK_DISABLED":
       return EventType.WEBHOOK_DISABLED;
+    case 10:
+    case "EVENT_TYPE_PUSH_EXPIRING":
+      return EventType.PUSH_EXPIRING;
     case -1:
     case "UNRECOGNIZED":
     default:
@@ -87,6 +92,8 @@ export function eventTypeToJSON(object: EventType): string {
       return "EVENT_TYPE_SUBSCRIBER_STARTED";
     case EventType.WEBHOOK_DISABLED:
       return "EVENT_TYPE_WEBHOOK_DISABLED";
+    case EventType.PUSH_EXPIRING:
+      return "EVENT_TYPE_PUSH_EXPIRING";
     case EventType.UNRECOGNIZED:
     default:
       return "UNRECOGNIZED";
@@ -104,7 +111,10 @@ export interface Event {
   sourceId: string;
   subscriberId: string;
   trackedResourceRef: string;
-  /** Who did it: "key:<id>", "operator", "anonymous", or "gc" for Lapse's own cleanup. */
+  /**
+   * Who did it: "key:<id>", "operator", "anonymous", "hook:<name>" for a signed
+   * webhook, "poller", or "gc" for Lapse's own timed work.
+   */
   actor: string;
   /** Why, as a sentence for people. Programs should read the other fields. */
   cause: string;

@@ -4,6 +4,7 @@
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import type { CallContext, CallOptions } from "nice-grpc-common";
+import { FieldMask } from "../../google/protobuf/field_mask.js";
 import { Timestamp } from "../../google/protobuf/timestamp.js";
 
 /** One instance of an outside system, such as one GitHub repository. */
@@ -21,12 +22,46 @@ export interface Source {
     | SourceCapabilities
     | undefined;
   /** Output only. */
-  createdAt: Date | undefined;
+  createdAt:
+    | Date
+    | undefined;
+  /** Input only: what the built-in poller reads the provider's API with. */
+  token: string;
+  /** While push is healthy, a ref is polled no more often than this. Defaults to an hour. */
+  fallbackIntervalSecs: number;
+  /** While push is healthy, a ref is polled only when it is newly tracked. */
+  noFallbackPolling: boolean;
+  /** Output only. */
+  hasWebhookSecret: boolean;
+  /** Output only. */
+  push:
+    | PushChannel
+    | undefined;
+  /** Output only: it is not polled before then, because of the provider's rate limit. */
+  pollingPausedUntil:
+    | Date
+    | undefined;
+  /** Output only: what was left of that limit at the last poll. */
+  rateLimitRemaining?: number | undefined;
 }
 
 export interface Source_ConfigEntry {
   key: string;
   value: string;
+}
+
+/** How a source's events reach Lapse without polling. */
+export interface PushChannel {
+  /** It has delivered something, has not expired, and has not failed three times since. */
+  healthy: boolean;
+  /** To the minute. */
+  lastReceivedAt: Date | undefined;
+  expiresAt:
+    | Date
+    | undefined;
+  /** In a row. */
+  failures: number;
+  lastError: string;
 }
 
 /** What a source's adapter can do. */
@@ -35,6 +70,30 @@ export interface SourceCapabilities {
   lifecycleSignals: boolean;
   /** The ref forms that it reports, such as "pr:<number>". */
   refForms: string[];
+  /** What ShortcutService can follow in it. */
+  shortcuts: Shortcut[];
+  /** Whether Lapse polls it by itself. */
+  polling: boolean;
+  /** Where on the HTTP port it takes events. */
+  hookPath: string;
+}
+
+/** A kind of thing that can be followed. */
+export interface Shortcut {
+  name: string;
+  description: string;
+  /** What its argument is, such as "number". */
+  argument: string;
+  /** Its options, and what each means. */
+  options: { [key: string]: string };
+  gracePeriodSecs: number;
+  /** The fallback deadline. */
+  ttlSecs: number;
+}
+
+export interface Shortcut_OptionsEntry {
+  key: string;
+  value: string;
 }
 
 export interface CreateSourceRequest {
@@ -63,6 +122,22 @@ export interface ListSourcesResponse {
   nextPageToken: string;
 }
 
+export interface UpdateSourceRequest {
+  source:
+    | Source
+    | undefined;
+  /** Defaults to the fields that are set. */
+  updateMask:
+    | string[]
+    | undefined;
+  /** Accept the old webhook secret for this much longer, while the provider is being changed over. */
+  keepOldSecretSecs: number;
+}
+
+export interface UpdateSourceResponse {
+  source: Source | undefined;
+}
+
 export interface DeleteSourceRequest {
   id: string;
 }
@@ -71,7 +146,21 @@ export interface DeleteSourceResponse {
 }
 
 function createBaseSource(): Source {
-  return { id: "", kind: "", config: {}, webhookSecret: "", capabilities: undefined, createdAt: undefined };
+  return {
+    id: "",
+    kind: "",
+    config: {},
+    webhookSecret: "",
+    capabilities: undefined,
+    createdAt: undefined,
+    token: "",
+    fallbackIntervalSecs: 0,
+    noFallbackPolling: false,
+    hasWebhookSecret: false,
+    push: undefined,
+    pollingPausedUntil: undefined,
+    rateLimitRemaining: undefined,
+  };
 }
 
 export const Source: MessageFns<Source> = {
@@ -93,6 +182,27 @@ export const Source: MessageFns<Source> = {
     }
     if (message.createdAt !== undefined) {
       Timestamp.encode(toTimestamp(message.createdAt), writer.uint32(50).fork()).join();
+    }
+    if (message.token !== "") {
+      writer.uint32(58).string(message.token);
+    }
+    if (message.fallbackIntervalSecs !== 0) {
+      writer.uint32(64).uint32(message.fallbackIntervalSecs);
+    }
+    if (message.noFallbackPolling !== false) {
+      writer.uint32(72).bool(message.noFallbackPolling);
+    }
+    if (message.hasWebhookSecret !== false) {
+      writer.uint32(80).bool(message.hasWebhookSecret);
+    }
+    if (message.push !== undefined) {
+      PushChannel.encode(message.push, writer.uint32(90).fork()).join();
+    }
+    if (message.pollingPausedUntil !== undefined) {
+      Timestamp.encode(toTimestamp(message.pollingPausedUntil), writer.uint32(98).fork()).join();
+    }
+    if (message.rateLimitRemaining !== undefined) {
+      writer.uint32(104).uint32(message.rateLimitRemaining);
     }
     return writer;
   },
@@ -161,6 +271,62 @@ export const Source: MessageFns<Source> = {
             message.createdAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.token = reader.string();
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.fallbackIntervalSecs = reader.uint32();
+            continue;
+          }
+          case 9: {
+            if (tag !== 72) {
+              break;
+            }
+
+            message.noFallbackPolling = reader.bool();
+            continue;
+          }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.hasWebhookSecret = reader.bool();
+            continue;
+          }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.push = PushChannel.decode(reader, reader.uint32());
+            continue;
+          }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.pollingPausedUntil = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 13: {
+            if (tag !== 104) {
+              break;
+            }
+
+            message.rateLimitRemaining = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -202,6 +368,33 @@ export const Source: MessageFns<Source> = {
         : isSet(object.created_at)
         ? fromJsonTimestamp(object.created_at)
         : undefined,
+      token: isSet(object.token) ? globalThis.String(object.token) : "",
+      fallbackIntervalSecs: isSet(object.fallbackIntervalSecs)
+        ? globalThis.Number(object.fallbackIntervalSecs)
+        : isSet(object.fallback_interval_secs)
+        ? globalThis.Number(object.fallback_interval_secs)
+        : 0,
+      noFallbackPolling: isSet(object.noFallbackPolling)
+        ? globalThis.Boolean(object.noFallbackPolling)
+        : isSet(object.no_fallback_polling)
+        ? globalThis.Boolean(object.no_fallback_polling)
+        : false,
+      hasWebhookSecret: isSet(object.hasWebhookSecret)
+        ? globalThis.Boolean(object.hasWebhookSecret)
+        : isSet(object.has_webhook_secret)
+        ? globalThis.Boolean(object.has_webhook_secret)
+        : false,
+      push: isSet(object.push) ? PushChannel.fromJSON(object.push) : undefined,
+      pollingPausedUntil: isSet(object.pollingPausedUntil)
+        ? fromJsonTimestamp(object.pollingPausedUntil)
+        : isSet(object.polling_paused_until)
+        ? fromJsonTimestamp(object.polling_paused_until)
+        : undefined,
+      rateLimitRemaining: isSet(object.rateLimitRemaining)
+        ? globalThis.Number(object.rateLimitRemaining)
+        : isSet(object.rate_limit_remaining)
+        ? globalThis.Number(object.rate_limit_remaining)
+        : undefined,
     };
   },
 
@@ -231,6 +424,27 @@ export const Source: MessageFns<Source> = {
     if (message.createdAt !== undefined) {
       obj.createdAt = message.createdAt.toISOString();
     }
+    if (message.token !== "") {
+      obj.token = message.token;
+    }
+    if (message.fallbackIntervalSecs !== 0) {
+      obj.fallbackIntervalSecs = Math.round(message.fallbackIntervalSecs);
+    }
+    if (message.noFallbackPolling !== false) {
+      obj.noFallbackPolling = message.noFallbackPolling;
+    }
+    if (message.hasWebhookSecret !== false) {
+      obj.hasWebhookSecret = message.hasWebhookSecret;
+    }
+    if (message.push !== undefined) {
+      obj.push = PushChannel.toJSON(message.push);
+    }
+    if (message.pollingPausedUntil !== undefined) {
+      obj.pollingPausedUntil = message.pollingPausedUntil.toISOString();
+    }
+    if (message.rateLimitRemaining !== undefined) {
+      obj.rateLimitRemaining = Math.round(message.rateLimitRemaining);
+    }
     return obj;
   },
 
@@ -255,6 +469,15 @@ export const Source: MessageFns<Source> = {
       ? SourceCapabilities.fromPartial(object.capabilities)
       : undefined;
     message.createdAt = object.createdAt ?? undefined;
+    message.token = object.token ?? "";
+    message.fallbackIntervalSecs = object.fallbackIntervalSecs ?? 0;
+    message.noFallbackPolling = object.noFallbackPolling ?? false;
+    message.hasWebhookSecret = object.hasWebhookSecret ?? false;
+    message.push = (object.push !== undefined && object.push !== null)
+      ? PushChannel.fromPartial(object.push)
+      : undefined;
+    message.pollingPausedUntil = object.pollingPausedUntil ?? undefined;
+    message.rateLimitRemaining = object.rateLimitRemaining ?? undefined;
     return message;
   },
 };
@@ -344,8 +567,153 @@ export const Source_ConfigEntry: MessageFns<Source_ConfigEntry> = {
   },
 };
 
+function createBasePushChannel(): PushChannel {
+  return { healthy: false, lastReceivedAt: undefined, expiresAt: undefined, failures: 0, lastError: "" };
+}
+
+export const PushChannel: MessageFns<PushChannel> = {
+  encode(message: PushChannel, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.healthy !== false) {
+      writer.uint32(8).bool(message.healthy);
+    }
+    if (message.lastReceivedAt !== undefined) {
+      Timestamp.encode(toTimestamp(message.lastReceivedAt), writer.uint32(18).fork()).join();
+    }
+    if (message.expiresAt !== undefined) {
+      Timestamp.encode(toTimestamp(message.expiresAt), writer.uint32(26).fork()).join();
+    }
+    if (message.failures !== 0) {
+      writer.uint32(32).uint32(message.failures);
+    }
+    if (message.lastError !== "") {
+      writer.uint32(42).string(message.lastError);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): PushChannel {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBasePushChannel();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.healthy = reader.bool();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.lastReceivedAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.expiresAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.failures = reader.uint32();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.lastError = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): PushChannel {
+    return {
+      healthy: isSet(object.healthy) ? globalThis.Boolean(object.healthy) : false,
+      lastReceivedAt: isSet(object.lastReceivedAt)
+        ? fromJsonTimestamp(object.lastReceivedAt)
+        : isSet(object.last_received_at)
+        ? fromJsonTimestamp(object.last_received_at)
+        : undefined,
+      expiresAt: isSet(object.expiresAt)
+        ? fromJsonTimestamp(object.expiresAt)
+        : isSet(object.expires_at)
+        ? fromJsonTimestamp(object.expires_at)
+        : undefined,
+      failures: isSet(object.failures) ? globalThis.Number(object.failures) : 0,
+      lastError: isSet(object.lastError)
+        ? globalThis.String(object.lastError)
+        : isSet(object.last_error)
+        ? globalThis.String(object.last_error)
+        : "",
+    };
+  },
+
+  toJSON(message: PushChannel): unknown {
+    const obj: any = {};
+    if (message.healthy !== false) {
+      obj.healthy = message.healthy;
+    }
+    if (message.lastReceivedAt !== undefined) {
+      obj.lastReceivedAt = message.lastReceivedAt.toISOString();
+    }
+    if (message.expiresAt !== undefined) {
+      obj.expiresAt = message.expiresAt.toISOString();
+    }
+    if (message.failures !== 0) {
+      obj.failures = Math.round(message.failures);
+    }
+    if (message.lastError !== "") {
+      obj.lastError = message.lastError;
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<PushChannel>): PushChannel {
+    return PushChannel.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<PushChannel>): PushChannel {
+    const message = createBasePushChannel();
+    message.healthy = object.healthy ?? false;
+    message.lastReceivedAt = object.lastReceivedAt ?? undefined;
+    message.expiresAt = object.expiresAt ?? undefined;
+    message.failures = object.failures ?? 0;
+    message.lastError = object.lastError ?? "";
+    return message;
+  },
+};
+
 function createBaseSourceCapabilities(): SourceCapabilities {
-  return { lifecycleSignals: false, refForms: [] };
+  return { lifecycleSignals: false, refForms: [], shortcuts: [], polling: false, hookPath: "" };
 }
 
 export const SourceCapabilities: MessageFns<SourceCapabilities> = {
@@ -355,6 +723,15 @@ export const SourceCapabilities: MessageFns<SourceCapabilities> = {
     }
     for (const v of message.refForms) {
       writer.uint32(18).string(v!);
+    }
+    for (const v of message.shortcuts) {
+      Shortcut.encode(v!, writer.uint32(26).fork()).join();
+    }
+    if (message.polling !== false) {
+      writer.uint32(32).bool(message.polling);
+    }
+    if (message.hookPath !== "") {
+      writer.uint32(42).string(message.hookPath);
     }
     return writer;
   },
@@ -388,6 +765,30 @@ export const SourceCapabilities: MessageFns<SourceCapabilities> = {
             message.refForms.push(reader.string());
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.shortcuts.push(Shortcut.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.polling = reader.bool();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.hookPath = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -412,6 +813,15 @@ export const SourceCapabilities: MessageFns<SourceCapabilities> = {
         : globalThis.Array.isArray(object?.ref_forms)
         ? object.ref_forms.map((e: any) => globalThis.String(e))
         : [],
+      shortcuts: globalThis.Array.isArray(object?.shortcuts)
+        ? object.shortcuts.map((e: any) => Shortcut.fromJSON(e))
+        : [],
+      polling: isSet(object.polling) ? globalThis.Boolean(object.polling) : false,
+      hookPath: isSet(object.hookPath)
+        ? globalThis.String(object.hookPath)
+        : isSet(object.hook_path)
+        ? globalThis.String(object.hook_path)
+        : "",
     };
   },
 
@@ -423,6 +833,15 @@ export const SourceCapabilities: MessageFns<SourceCapabilities> = {
     if (message.refForms?.length) {
       obj.refForms = message.refForms;
     }
+    if (message.shortcuts?.length) {
+      obj.shortcuts = message.shortcuts.map((e) => Shortcut.toJSON(e));
+    }
+    if (message.polling !== false) {
+      obj.polling = message.polling;
+    }
+    if (message.hookPath !== "") {
+      obj.hookPath = message.hookPath;
+    }
     return obj;
   },
 
@@ -433,6 +852,281 @@ export const SourceCapabilities: MessageFns<SourceCapabilities> = {
     const message = createBaseSourceCapabilities();
     message.lifecycleSignals = object.lifecycleSignals ?? false;
     message.refForms = object.refForms?.map((e) => e) || [];
+    message.shortcuts = object.shortcuts?.map((e) => Shortcut.fromPartial(e)) || [];
+    message.polling = object.polling ?? false;
+    message.hookPath = object.hookPath ?? "";
+    return message;
+  },
+};
+
+function createBaseShortcut(): Shortcut {
+  return { name: "", description: "", argument: "", options: {}, gracePeriodSecs: 0, ttlSecs: 0 };
+}
+
+export const Shortcut: MessageFns<Shortcut> = {
+  encode(message: Shortcut, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    if (message.description !== "") {
+      writer.uint32(18).string(message.description);
+    }
+    if (message.argument !== "") {
+      writer.uint32(26).string(message.argument);
+    }
+    globalThis.Object.entries(message.options).forEach(([key, value]: [string, string]) => {
+      Shortcut_OptionsEntry.encode({ key: key as any, value }, writer.uint32(34).fork()).join();
+    });
+    if (message.gracePeriodSecs !== 0) {
+      writer.uint32(40).uint32(message.gracePeriodSecs);
+    }
+    if (message.ttlSecs !== 0) {
+      writer.uint32(48).uint32(message.ttlSecs);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Shortcut {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseShortcut();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.description = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.argument = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            const entry4 = Shortcut_OptionsEntry.decode(reader, reader.uint32());
+            if (entry4.value !== undefined) {
+              setEntry(message.options, entry4.key, entry4.value);
+            }
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.gracePeriodSecs = reader.uint32();
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.ttlSecs = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Shortcut {
+    return {
+      name: isSet(object.name) ? globalThis.String(object.name) : "",
+      description: isSet(object.description) ? globalThis.String(object.description) : "",
+      argument: isSet(object.argument) ? globalThis.String(object.argument) : "",
+      options: isObject(object.options)
+        ? (globalThis.Object.entries(object.options) as [string, any][]).reduce(
+          (acc: { [key: string]: string }, [key, value]: [string, any]) => {
+            globalThis.Object.defineProperty(acc, key, {
+              value: globalThis.String(value),
+              enumerable: true,
+              configurable: true,
+              writable: true,
+            });
+            return acc;
+          },
+          {},
+        )
+        : {},
+      gracePeriodSecs: isSet(object.gracePeriodSecs)
+        ? globalThis.Number(object.gracePeriodSecs)
+        : isSet(object.grace_period_secs)
+        ? globalThis.Number(object.grace_period_secs)
+        : 0,
+      ttlSecs: isSet(object.ttlSecs)
+        ? globalThis.Number(object.ttlSecs)
+        : isSet(object.ttl_secs)
+        ? globalThis.Number(object.ttl_secs)
+        : 0,
+    };
+  },
+
+  toJSON(message: Shortcut): unknown {
+    const obj: any = {};
+    if (message.name !== "") {
+      obj.name = message.name;
+    }
+    if (message.description !== "") {
+      obj.description = message.description;
+    }
+    if (message.argument !== "") {
+      obj.argument = message.argument;
+    }
+    if (message.options) {
+      const entries = globalThis.Object.entries(message.options) as [string, string][];
+      if (entries.length > 0) {
+        obj.options = {};
+        entries.forEach(([k, v]) => {
+          setEntry(obj.options, k, v);
+        });
+      }
+    }
+    if (message.gracePeriodSecs !== 0) {
+      obj.gracePeriodSecs = Math.round(message.gracePeriodSecs);
+    }
+    if (message.ttlSecs !== 0) {
+      obj.ttlSecs = Math.round(message.ttlSecs);
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<Shortcut>): Shortcut {
+    return Shortcut.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Shortcut>): Shortcut {
+    const message = createBaseShortcut();
+    message.name = object.name ?? "";
+    message.description = object.description ?? "";
+    message.argument = object.argument ?? "";
+    message.options = (globalThis.Object.entries(object.options ?? {}) as [string, string][]).reduce(
+      (acc: { [key: string]: string }, [key, value]: [string, string]) => {
+        if (value !== undefined) {
+          setEntry(acc, key, globalThis.String(value));
+        }
+        return acc;
+      },
+      {},
+    );
+    message.gracePeriodSecs = object.gracePeriodSecs ?? 0;
+    message.ttlSecs = object.ttlSecs ?? 0;
+    return message;
+  },
+};
+
+function createBaseShortcut_OptionsEntry(): Shortcut_OptionsEntry {
+  return { key: "", value: "" };
+}
+
+export const Shortcut_OptionsEntry: MessageFns<Shortcut_OptionsEntry> = {
+  encode(message: Shortcut_OptionsEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.value !== "") {
+      writer.uint32(18).string(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Shortcut_OptionsEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseShortcut_OptionsEntry();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.value = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Shortcut_OptionsEntry {
+    return {
+      key: isSet(object.key) ? globalThis.String(object.key) : "",
+      value: isSet(object.value) ? globalThis.String(object.value) : "",
+    };
+  },
+
+  toJSON(message: Shortcut_OptionsEntry): unknown {
+    const obj: any = {};
+    if (message.key !== "") {
+      obj.key = message.key;
+    }
+    if (message.value !== "") {
+      obj.value = message.value;
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<Shortcut_OptionsEntry>): Shortcut_OptionsEntry {
+    return Shortcut_OptionsEntry.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Shortcut_OptionsEntry>): Shortcut_OptionsEntry {
+    const message = createBaseShortcut_OptionsEntry();
+    message.key = object.key ?? "";
+    message.value = object.value ?? "";
     return message;
   },
 };
@@ -893,6 +1587,186 @@ export const ListSourcesResponse: MessageFns<ListSourcesResponse> = {
   },
 };
 
+function createBaseUpdateSourceRequest(): UpdateSourceRequest {
+  return { source: undefined, updateMask: undefined, keepOldSecretSecs: 0 };
+}
+
+export const UpdateSourceRequest: MessageFns<UpdateSourceRequest> = {
+  encode(message: UpdateSourceRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.source !== undefined) {
+      Source.encode(message.source, writer.uint32(10).fork()).join();
+    }
+    if (message.updateMask !== undefined) {
+      FieldMask.encode(FieldMask.wrap(message.updateMask), writer.uint32(18).fork()).join();
+    }
+    if (message.keepOldSecretSecs !== 0) {
+      writer.uint32(24).uint32(message.keepOldSecretSecs);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): UpdateSourceRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseUpdateSourceRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.source = Source.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.updateMask = FieldMask.unwrap(FieldMask.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.keepOldSecretSecs = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): UpdateSourceRequest {
+    return {
+      source: isSet(object.source) ? Source.fromJSON(object.source) : undefined,
+      updateMask: isSet(object.updateMask)
+        ? FieldMask.unwrap(FieldMask.fromJSON(object.updateMask))
+        : isSet(object.update_mask)
+        ? FieldMask.unwrap(FieldMask.fromJSON(object.update_mask))
+        : undefined,
+      keepOldSecretSecs: isSet(object.keepOldSecretSecs)
+        ? globalThis.Number(object.keepOldSecretSecs)
+        : isSet(object.keep_old_secret_secs)
+        ? globalThis.Number(object.keep_old_secret_secs)
+        : 0,
+    };
+  },
+
+  toJSON(message: UpdateSourceRequest): unknown {
+    const obj: any = {};
+    if (message.source !== undefined) {
+      obj.source = Source.toJSON(message.source);
+    }
+    if (message.updateMask !== undefined) {
+      obj.updateMask = FieldMask.toJSON(FieldMask.wrap(message.updateMask));
+    }
+    if (message.keepOldSecretSecs !== 0) {
+      obj.keepOldSecretSecs = Math.round(message.keepOldSecretSecs);
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<UpdateSourceRequest>): UpdateSourceRequest {
+    return UpdateSourceRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<UpdateSourceRequest>): UpdateSourceRequest {
+    const message = createBaseUpdateSourceRequest();
+    message.source = (object.source !== undefined && object.source !== null)
+      ? Source.fromPartial(object.source)
+      : undefined;
+    message.updateMask = object.updateMask ?? undefined;
+    message.keepOldSecretSecs = object.keepOldSecretSecs ?? 0;
+    return message;
+  },
+};
+
+function createBaseUpdateSourceResponse(): UpdateSourceResponse {
+  return { source: undefined };
+}
+
+export const UpdateSourceResponse: MessageFns<UpdateSourceResponse> = {
+  encode(message: UpdateSourceResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.source !== undefined) {
+      Source.encode(message.source, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): UpdateSourceResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseUpdateSourceResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.source = Source.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): UpdateSourceResponse {
+    return { source: isSet(object.source) ? Source.fromJSON(object.source) : undefined };
+  },
+
+  toJSON(message: UpdateSourceResponse): unknown {
+    const obj: any = {};
+    if (message.source !== undefined) {
+      obj.source = Source.toJSON(message.source);
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<UpdateSourceResponse>): UpdateSourceResponse {
+    return UpdateSourceResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<UpdateSourceResponse>): UpdateSourceResponse {
+    const message = createBaseUpdateSourceResponse();
+    message.source = (object.source !== undefined && object.source !== null)
+      ? Source.fromPartial(object.source)
+      : undefined;
+    return message;
+  },
+};
+
 function createBaseDeleteSourceRequest(): DeleteSourceRequest {
   return { id: "" };
 }
@@ -1048,6 +1922,15 @@ export const SourceServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /** Changes a source's config, secrets or fallback polling. */
+    updateSource: {
+      name: "UpdateSource",
+      requestType: UpdateSourceRequest as typeof UpdateSourceRequest,
+      requestStream: false,
+      responseType: UpdateSourceResponse as typeof UpdateSourceResponse,
+      responseStream: false,
+      options: {},
+    },
     /** Removes a source. FAILED_PRECONDITION while it has live subscriptions. */
     deleteSource: {
       name: "DeleteSource",
@@ -1073,6 +1956,11 @@ export interface SourceServiceImplementation<CallContextExt = {}> {
     request: ListSourcesRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<ListSourcesResponse>>;
+  /** Changes a source's config, secrets or fallback polling. */
+  updateSource(
+    request: UpdateSourceRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<UpdateSourceResponse>>;
   /** Removes a source. FAILED_PRECONDITION while it has live subscriptions. */
   deleteSource(
     request: DeleteSourceRequest,
@@ -1093,6 +1981,11 @@ export interface SourceServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<ListSourcesRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<ListSourcesResponse>;
+  /** Changes a source's config, secrets or fallback polling. */
+  updateSource(
+    request: DeepPartial<UpdateSourceRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<UpdateSourceResponse>;
   /** Removes a source. FAILED_PRECONDITION while it has live subscriptions. */
   deleteSource(
     request: DeepPartial<DeleteSourceRequest>,

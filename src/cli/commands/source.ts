@@ -1,28 +1,77 @@
 import { type Command, Option } from "commander";
 import * as api from "../../../gen/lapse/v1/source.js";
+import { CommandError } from "../exit.js";
 import { type PageOptions, printList, withPaging } from "../listing.js";
 import { pairs, printFields, printLine } from "../output.js";
-import { pair } from "../parse.js";
+import { duration, pair, positiveDuration } from "../parse.js";
 import { remote } from "../remote.js";
+
+interface Flags {
+  config?: Record<string, string>;
+  webhookSecret?: string;
+  token?: string;
+  fallbackInterval?: number | "never";
+}
+
+const withFields = (command: Command): Command =>
+  command
+    .option("--config <key=value>", "an adapter setting; repeatable", pair)
+    .addOption(
+      new Option("--webhook-secret <secret>", "the key that the provider signs its webhooks with").env(
+        "LAPSE_WEBHOOK_SECRET",
+      ),
+    )
+    .addOption(new Option("--token <token>", "lets Lapse poll the provider's API").env("LAPSE_SOURCE_TOKEN"))
+    .option(
+      "--fallback-interval <duration>",
+      'how often to poll while push is healthy, or "never" (default: 1h)',
+      (text) => (text === "never" ? text : positiveDuration(text)),
+    );
+
+const fieldsFrom = ({ config, webhookSecret, token, fallbackInterval: interval }: Flags) => ({
+  ...{ config, webhookSecret, token },
+  fallbackIntervalSecs: interval === "never" ? 0 : interval,
+  noFallbackPolling: interval === undefined ? undefined : interval === "never",
+});
 
 export function addSourceCommands(program: Command): void {
   const source = program.command("source").description("the systems that signals come from");
 
-  remote<{ kind?: string; config?: Record<string, string>; webhookSecret?: string }>(
-    source
-      .command("add <id>")
-      .description("register a source")
-      .option("--kind <kind>", "the adapter that understands it (default: generic)")
-      .option("--config <key=value>", "an adapter setting; repeatable", pair)
-      .addOption(
-        new Option("--webhook-secret <secret>", "the key that the provider signs its webhooks with").env(
-          "LAPSE_WEBHOOK_SECRET",
-        ),
-      ),
-    "lapse source add repo",
-    async ({ client, argument: id, options: { kind, config, webhookSecret }, show }) => {
-      const response = await client.sources.createSource({ source: { id, kind, config, webhookSecret } });
+  remote<Flags & { kind?: string }>(
+    withFields(
+      source
+        .command("add <id>")
+        .description("register a source")
+        .option("--kind <kind>", "generic (the default) or github"),
+    ),
+    "lapse source add repo --kind github --config repository=OWNER/REPO",
+    async ({ client, argument: id, options, show }) => {
+      const response = await client.sources.createSource({
+        source: { id, kind: options.kind, ...fieldsFrom(options) },
+      });
       show(api.CreateSourceResponse, response, () => printSource(response.source));
+    },
+  );
+
+  remote<Flags & { keepOldSecret?: number }>(
+    withFields(
+      source.command("update <id>").description("change a source; an empty value removes a setting or a secret"),
+    ).option("--keep-old-secret <duration>", "accept the old webhook secret for this much longer", duration),
+    "LAPSE_WEBHOOK_SECRET=$NEW lapse source update repo --keep-old-secret 1h",
+    async ({ client, argument: id, options, show }) => {
+      const fields = fieldsFrom(options);
+      const updateMask = Object.entries(fields).flatMap(([path, value]) => (value === undefined ? [] : path));
+      if (updateMask.length === 0) throw new CommandError("say what to change, such as --config or --webhook-secret");
+      if (fields.config) {
+        const merged = { ...(await client.sources.getSource({ id })).source?.config, ...fields.config };
+        fields.config = Object.fromEntries(Object.entries(merged).filter(([, value]) => value !== ""));
+      }
+      const response = await client.sources.updateSource({
+        source: { id, ...fields },
+        updateMask,
+        keepOldSecretSecs: options.keepOldSecret,
+      });
+      show(api.UpdateSourceResponse, response, () => printSource(response.source));
     },
   );
 
@@ -58,6 +107,26 @@ export function addSourceCommands(program: Command): void {
 }
 
 function printSource(source: api.Source | undefined): void {
-  if (source)
-    printFields({ id: source.id, kind: source.kind, config: pairs(source.config), created: source.createdAt });
+  if (!source) return;
+  const { id, kind, config, capabilities: can, push, pollingPausedUntil } = source;
+  printFields({
+    ...{ id, kind, config: pairs(config), hook: can?.hookPath },
+    "webhook secret": source.hasWebhookSecret ? "set" : "",
+    push: push?.lastReceivedAt || push?.failures || push?.expiresAt ? describePush(push) : "",
+    polling: pollingPausedUntil ? `paused until ${pollingPausedUntil.toISOString()}` : can?.polling ? "on" : "",
+    "rate limit left": source.rateLimitRemaining,
+    refs: can?.refForms.join(", "),
+    shortcuts: can?.shortcuts.map(({ name }) => name).join(", "),
+    created: source.createdAt,
+  });
 }
+
+export const describePush = (push: api.PushChannel | undefined): string =>
+  [
+    push?.healthy ? "healthy" : "not healthy",
+    push?.lastReceivedAt && `last received ${push.lastReceivedAt.toISOString()}`,
+    push?.expiresAt && `expires ${push.expiresAt.toISOString()}`,
+    push?.lastError,
+  ]
+    .filter(Boolean)
+    .join("; ");

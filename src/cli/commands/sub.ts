@@ -133,7 +133,7 @@ export function addSubscriptionCommands(program: Command): void {
   );
 }
 
-function printSubscription(s: api.Subscription | undefined): void {
+export function printSubscription(s: api.Subscription | undefined): void {
   if (!s) return;
   printFields({
     id: s.id,

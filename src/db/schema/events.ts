@@ -16,6 +16,7 @@ export interface EventDetail {
   audience?: string[];
   changedFields?: string[];
   transition?: SubscriberTransition;
+  pushExpiresAt?: string;
   webhook?: { targetId: string; reason: string };
 }
 

@@ -1,5 +1,6 @@
-import { jsonb, primaryKey, text } from "drizzle-orm/pg-core";
-import { instant, key, lapse, workspaceId } from "./columns.js";
+import { sql } from "drizzle-orm";
+import { boolean, index, jsonb, primaryKey, text } from "drizzle-orm/pg-core";
+import { counter, instant, key, lapse, lookup, workspaceId } from "./columns.js";
 
 export const sources = lapse.table(
   "sources",
@@ -8,9 +9,59 @@ export const sources = lapse.table(
     id: key("id").notNull(),
     kind: text("kind").notNull(),
     config: jsonb("config").$type<Record<string, string>>().notNull(),
-    /** As the vault seals it. */
+    /** These three are as the vault seals them. */
     webhookSecret: text("webhook_secret").notNull(),
+    oldWebhookSecret: text("old_webhook_secret").notNull(),
+    token: text("token").notNull(),
+    oldSecretUntil: instant("old_secret_until"),
+    fallbackIntervalSecs: counter("fallback_interval_secs").notNull(),
+    noFallbackPolling: boolean("no_fallback_polling").notNull(),
     createdAt: instant("created_at").notNull(),
+
+    pushReceivedAt: instant("push_received_at"),
+    pushExpiresAt: instant("push_expires_at"),
+    /** When to warn of the expiry; null once that is done. */
+    pushWarnAt: instant("push_warn_at"),
+    pushFailures: counter("push_failures").notNull(),
+    pushError: text("push_error").notNull(),
+
+    /** Someone claims its polls, so its tracked refs have rows in `polls`. */
+    polled: boolean("polled").notNull(),
+    /** While refs that were tracked before that are being added: the last one done. */
+    backfillAfter: text("backfill_after"),
+    pausedUntil: instant("paused_until"),
+    rateLimitRemaining: counter("rate_limit_remaining"),
+    /** When the built-in poller should next claim. Null if it does not poll this source. */
+    pollerDueAt: instant("poller_due_at"),
+    /** Until then one replica's poller has it. */
+    pollerBusyUntil: instant("poller_busy_until").notNull(),
   },
-  (t) => [primaryKey({ name: "sources_pkey", columns: [t.workspaceId, t.id] })],
+  (t) => [
+    primaryKey({ name: "sources_pkey", columns: [t.workspaceId, t.id] }),
+    lookup("sources_by_push_warning", t.workspaceId, t.pushWarnAt),
+    lookup("sources_by_poller_due", t.workspaceId, t.pollerDueAt),
+  ],
+);
+
+/** One row for each tracked ref of a polled source. It is dropped when it falls due with no live subscription. */
+export const polls = lapse.table(
+  "polls",
+  {
+    workspaceId: workspaceId(),
+    sourceId: key("source_id").notNull(),
+    ref: key("ref").notNull(),
+    waitingSince: instant("waiting_since").notNull(),
+    /** Null until a poll has succeeded. */
+    polledAt: instant("polled_at"),
+    dueAt: instant("due_at").notNull(),
+    leaseId: key("lease_id"),
+    failures: counter("failures").notNull(),
+    lastError: text("last_error").notNull(),
+  },
+  (t) => [
+    primaryKey({ name: "polls_pkey", columns: [t.workspaceId, t.sourceId, t.ref] }),
+    lookup("polls_by_due", t.workspaceId, t.dueAt),
+    index("polls_by_source_due").on(t.workspaceId, t.sourceId, t.dueAt).where(sql`due_at is not null`),
+    lookup("polls_by_lease", t.workspaceId, t.leaseId),
+  ],
 );

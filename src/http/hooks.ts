@@ -1,0 +1,86 @@
+import type { IncomingMessage } from "node:http";
+import { context, propagation, ROOT_CONTEXT } from "@opentelemetry/api";
+import { PublishSignalsResponse } from "../../gen/lapse/v1/lifecycle_signal.js";
+import { checkSource } from "../access/scope.js";
+import type { Core } from "../core.js";
+import { asLapseError, LapseError, unavailable } from "../errors.js";
+import { name } from "../input/fields.js";
+import type { Hook } from "../sources/adapter.js";
+import { adapterCaller, findHookedSource, receive } from "../sources/hooks.js";
+import { inSpan } from "../telemetry/tracing.js";
+import { DEFAULT_WORKSPACE } from "../workspaces/workspaces.js";
+import { admit } from "./access.js";
+import type { Reply } from "./reply.js";
+
+// A signature can be checked only once its whole body is in memory.
+const MAX_BUFFERED_BYTES = 128 * 1024 * 1024;
+let bufferedBytes = 0;
+
+/** `POST /hooks/<hook>/<source id>`. A signed hook outside `default` has the workspace before the source. */
+export async function serveHook(core: Core, request: IncomingMessage, path: string): Promise<Reply> {
+  const [hookName, ...segments] = path
+    .split("/")
+    .slice(2)
+    .filter(Boolean)
+    .map((segment) => segment.replace(/%3a/gi, ":"));
+  const hooks = [...core.adapters.values()].map(({ hook }) => hook);
+  const hook = hooks.find((known) => known.name === hookName);
+  if (!hook || segments.length < 1 || segments.length > (hook.verify ? 2 : 1)) {
+    return {
+      status: 404,
+      body: `not found; use ${hooks.map((known) => `/hooks/${known.name}/<source id>`).join(" or ")}\n`,
+    };
+  }
+  if (request.method !== "POST") return { status: 405, body: "use POST\n", headers: { allow: "POST" } };
+
+  const count = (outcome: string) => core.metrics.hooks.add(1, { hook: hook.name, outcome });
+  try {
+    const reply = await context.with(propagation.extract(ROOT_CONTEXT, request.headers), () =>
+      inSpan(`POST /hooks/${hook.name}`, () => take(core, hook, request, segments)),
+    );
+    count({ 200: "taken", 202: "ignored" }[reply.status] ?? "rejected");
+    return reply;
+  } catch (error) {
+    count(asLapseError(error)?.code.toLowerCase() ?? "internal");
+    throw error;
+  }
+}
+
+async function take(core: Core, hook: Hook, request: IncomingMessage, segments: string[]): Promise<Reply> {
+  const sourceId = name("the source id", segments.at(-1) ?? "");
+  const caller = hook.verify
+    ? adapterCaller(name("the workspace", segments.at(-2) ?? DEFAULT_WORKSPACE), sourceId, `hook:${hook.name}`)
+    : await admit(core, request, "POST /hooks");
+  const source = await findHookedSource(core, hook, caller.workspaceId, checkSource(caller, sourceId));
+  const results = await withBody(request, hook.maxBytes, (body) =>
+    receive(core, caller, hook, source, { headers: request.headers, body }),
+  );
+  if (results.length === 0) return { status: 202, body: "ignored: it holds no event of this source\n" };
+
+  const rejected = results.filter(({ error }) => error).length;
+  return {
+    status: rejected === 0 ? 200 : rejected < results.length ? 207 : 400,
+    body: `${JSON.stringify(PublishSignalsResponse.toJSON({ results }))}\n`,
+    headers: { "content-type": "application/json" },
+  };
+}
+
+async function withBody<T>(request: IncomingMessage, maxBytes: number, use: (body: Buffer) => Promise<T>): Promise<T> {
+  const tooLarge = () =>
+    new LapseError("INVALID_ARGUMENT", "BODY_TOO_LARGE", `the body is over the limit of ${maxBytes} bytes`);
+  if (Number(request.headers["content-length"]) > maxBytes) throw tooLarge();
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  try {
+    for await (const chunk of request.iterator({ destroyOnReturn: false })) {
+      bytes += chunk.length;
+      bufferedBytes += chunk.length;
+      if (bytes > maxBytes) throw tooLarge();
+      if (bufferedBytes > MAX_BUFFERED_BYTES) throw unavailable("BUSY", "too many large requests at once; try again");
+      chunks.push(chunk);
+    }
+    return await use(Buffer.concat(chunks.splice(0)));
+  } finally {
+    bufferedBytes -= bytes;
+  }
+}

@@ -1,0 +1,58 @@
+import { addSeconds } from "./plan.js";
+
+const [MINUTE, HOUR, DAY] = [60, 3600, 86_400];
+
+/** [while the wait is younger than this, poll this often]. */
+const TIERS = [
+  [HOUR, 5 * MINUTE],
+  [6 * HOUR, 15 * MINUTE],
+  [DAY, 30 * MINUTE],
+  [3 * DAY, HOUR],
+  [7 * DAY, 3 * HOUR],
+] as const;
+const SLOWEST_SECS = 6 * HOUR;
+
+export const FASTEST_SECS = TIERS[0][1];
+export const DEFAULT_FALLBACK_SECS = HOUR;
+export const UNHEALTHY_AFTER_FAILURES = 3;
+
+export function tierSecs(waitingSince: Date, now: Date): number {
+  const ageSecs = (now.getTime() - waitingSince.getTime()) / 1000;
+  return TIERS.find(([youngerThan]) => ageSecs < youngerThan)?.[1] ?? SLOWEST_SECS;
+}
+
+/** After a failure it tries again in a minute, then ever later, but never later than its tier. */
+export const nextPollAt = (waitingSince: Date, failures: number, now: Date): Date =>
+  addSeconds(now, Math.min(tierSecs(waitingSince, now), failures > 0 ? MINUTE * 2 ** (failures - 1) : SLOWEST_SECS));
+
+export interface Push {
+  pushReceivedAt: Date | null;
+  pushExpiresAt: Date | null;
+  pushFailures: number;
+  fallbackIntervalSecs: number;
+  noFallbackPolling: boolean;
+}
+
+export const isPushHealthy = ({ pushReceivedAt, pushExpiresAt, pushFailures }: Push, now: Date): boolean =>
+  pushReceivedAt !== null && pushFailures < UNHEALTHY_AFTER_FAILURES && !(pushExpiresAt && pushExpiresAt <= now);
+
+/**
+ * For a ref whose tier is due: undefined to poll it, or when to think again because push covers it. That is
+ * never later than its tier, so it is back on the tiers soon after push turns unhealthy.
+ */
+export function skipUntil(
+  poll: { waitingSince: Date; polledAt: Date | null },
+  push: Push,
+  now: Date,
+): Date | undefined {
+  if (!poll.polledAt || !isPushHealthy(push, now)) return undefined;
+  const byTier = addSeconds(now, tierSecs(poll.waitingSince, now));
+  if (push.noFallbackPolling) return byTier;
+  const fallbackAt = addSeconds(poll.polledAt, push.fallbackIntervalSecs || DEFAULT_FALLBACK_SECS);
+  if (fallbackAt <= now) return undefined;
+  return new Date(Math.min(fallbackAt.getTime(), byTier.getTime()));
+}
+
+/** A day ahead, or halfway for a channel that has less than two days to live. */
+export const expiryWarningAt = (expiresAt: Date, now: Date): Date =>
+  new Date(expiresAt.getTime() - Math.min(DAY * 1000, Math.floor((expiresAt.getTime() - now.getTime()) / 2)));
