@@ -4,11 +4,18 @@ import { printNote } from "./output.js";
 
 /** Not an error: a deleted source's subscriptions and events can still be asked for. */
 export async function noteUnknownSource(client: LapseClient, id: string | undefined): Promise<void> {
-  if (!id) return;
-  await client.sources.getSource({ id }).catch(({ code }) => {
-    if (code === Status.NOT_FOUND) printNote(`There is no source ${quote(id)}; "lapse source list" shows them.`);
-  });
+  if (id) await client.sources.getSource({ id }).catch(noteIfMissing("source", id));
 }
+
+export async function noteUnknownSubscriber(client: LapseClient, id: string | undefined): Promise<void> {
+  if (id) await client.subscribers.getSubscriber({ id }).catch(noteIfMissing("subscriber", id));
+}
+
+export const noteIfMissing =
+  (kind: string, id: string) =>
+  ({ code }: { code: Status }): void => {
+    if (code === Status.NOT_FOUND) printNote(`There is no ${kind} ${quote(id)}; "lapse ${kind} list" shows them.`);
+  };
 
 export function noteReconnections(): StreamOptions {
   let connected = true;

@@ -37,6 +37,14 @@ export function time(text: string): Date {
   return date;
 }
 
+const timeOrOffset =
+  (sign: 1 | -1) =>
+  (text: string): Date =>
+    parseDuration(text) === undefined ? time(text) : new Date(Date.now() + sign * duration(text) * 1000);
+
+export const timeOrAgo = timeOrOffset(-1);
+export const timeOrFromNow = timeOrOffset(1);
+
 /** Collects a repeated `--flag key=value`. */
 export function pair(text: string, earlier: Record<string, string> = {}): Record<string, string> {
   const equals = text.indexOf("=");

@@ -53,7 +53,7 @@ export function fieldsFrom(flags: SubscriptionFlags): Partial<Subscription> {
 
 export function describeFilter({ filter, trackedResourceRef, oncePerResource }: Subscription): string {
   const parts = [
-    filter?.refs.length ? `about ${filter.refs.join(", ")}` : "",
+    filter?.refs.length ? `about ${filter.refs.join(", ")}` : filter && "about any ref",
     filter?.types.length ? `of type ${filter.types.join(", ")}` : "",
     filter?.expression ? `where ${filter.expression}` : "",
     !filter && trackedResourceRef ? `about ${trackedResourceRef}` : "",

@@ -95,15 +95,18 @@ export function newDelivery(tx: Transaction, signal: SignalRow, recipient: Recip
 export function announce(tx: Transaction, { subscriberId, targetId, ackDueAt }: DeliveryRow): void {
   tx.count(targetId ? tx.metrics.webhooksQueued : tx.metrics.inboxQueued);
   if (ackDueAt) tx.visitBy(ackDueAt);
-  if (tx.head.sleepersUntil > tx.now) {
-    tx.queue(wakeSleepers, subscriberId);
-    // The soonest that one who is woken can go offline.
-    tx.visitBy(addSeconds(tx.now, 1));
-  }
+  wake(tx, subscriberId);
   if (targetId) {
     tx.queue(markTargetsDue, targetId);
     tx.visitBy(tx.now);
   } else {
     tx.inboxes.add(subscriberId);
   }
+}
+
+export function wake(tx: Transaction, subscriberId: string): void {
+  if (tx.head.sleepersUntil <= tx.now) return;
+  tx.queue(wakeSleepers, subscriberId);
+  // The soonest that one who is woken can go offline.
+  tx.visitBy(addSeconds(tx.now, 1));
 }

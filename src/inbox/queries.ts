@@ -1,4 +1,4 @@
-import { and, eq, inArray, type SQL, sql } from "drizzle-orm";
+import { and, eq, inArray, type Placeholder, type SQL, type SQLWrapper, sql } from "drizzle-orm";
 import { DeliveryStatus } from "../../gen/lapse/v1/inbox.js";
 import type { Connection } from "../db/connection.js";
 import { deliveries, IS_UNACKED, IS_WEBHOOK, signals, subscribers } from "../db/schema/index.js";
@@ -6,20 +6,32 @@ import { build, columnsOf, databaseNow, param, query, statement } from "../db/st
 import type { DeliveryKey } from "../delivery/id.js";
 import { type DeliveryRow, inWorkspace } from "../delivery/queries.js";
 
-/** An inbox's oldest unacked deliveries: the only ones that a stream sends. */
-const window = build
-  .select(columnsOf(deliveries))
-  .from(deliveries)
-  .where(and(inWorkspace, eq(deliveries.subscriberId, param("subscriberId")), sql`target_id = ''`, IS_UNACKED))
-  .orderBy(deliveries.sequence, deliveries.tag)
-  .limit(param("limit"));
+const ofInbox = and(inWorkspace, eq(deliveries.subscriberId, param("subscriberId")), sql`target_id = ''`, IS_UNACKED);
+const isPutOff = (now: SQLWrapper) => sql`(status = ${DeliveryStatus.PENDING} and next_attempt_at > ${now})`;
 
-export const selectWindow = query("select_inbox_window", window);
+const oldest = (condition: SQL | undefined, limit: number | Placeholder) =>
+  build
+    .select(columnsOf(deliveries))
+    .from(deliveries)
+    .where(and(ofInbox, condition))
+    .orderBy(deliveries.sequence, deliveries.tag)
+    .limit(limit);
+
+/** An inbox's oldest unacked deliveries, less those given back for later: the only ones that a stream sends. */
+const window = (now: SQLWrapper) => oldest(sql`not ${isPutOff(now)}`, param("limit"));
+
+export const selectWindow = query("select_inbox_window", window(param("now")));
+
+const clock = sql`(select now from clock)`;
 
 /** What a stream must know, without taking the workspace's lock. */
 export const peekInbox = statement<{ stoppedAt: Date | null; stops: number; nextAt: Date | null; now: Date }>(
   "peek_inbox",
-  sql`select stopped_at, stops, (select min(next_attempt_at) from (${window.getSQL()}) as oldest), ${databaseNow}
+  sql`with clock as materialized (select ${databaseNow} as now)
+    select stopped_at, stops, least(
+        (select min(next_attempt_at) from (${window(clock).getSQL()}) as in_window),
+        (select min(next_attempt_at) from (${oldest(undefined, param("limit")).getSQL()}) as first where ${isPutOff(clock)})
+      ), ${clock}
     from ${subscribers} where workspace_id = ${param("workspaceId")} and id = ${param("subscriberId")}`,
   ["stoppedAt", "stops", "nextAt", "now"],
 );

@@ -82,7 +82,7 @@ async function* subscriptionsToReplay(
   const filter = { sourceId: "", subscriberId, trackedRef: "", states, labels: {} };
   for (let after: string | undefined = ""; after !== undefined; ) {
     const page = await selectPage(db, caller.workspaceId, filter, after, 100);
-    for (const { id } of page) yield id;
+    for (const { id, targetId } of page) if (!targetId) yield id;
     after = page.at(-1)?.id;
   }
 }

@@ -2,6 +2,7 @@ import type * as api from "../../gen/lapse/v1/inbox.js";
 import { DeliveryStatus } from "../../gen/lapse/v1/inbox.js";
 import { namedSubscriber } from "../access/scope.js";
 import type { Caller, Core } from "../core.js";
+import { wake } from "../delivery/enqueue.js";
 import { thatFit, toDeliveries } from "../delivery/message.js";
 import { saveDeliveries } from "../delivery/queries.js";
 import { upTo } from "../input/fields.js";
@@ -18,6 +19,8 @@ interface Terms {
   subscriberId: string;
   leaseSecs: number;
   limit: number;
+  /** How many more it may send. */
+  left: number;
 }
 
 export async function* streamDeliveries(
@@ -31,12 +34,13 @@ export async function* streamDeliveries(
     subscriberId: namedSubscriber(caller, "subscriber_id", request.subscriberId),
     leaseSecs: upTo("lease_secs", request.leaseSecs, LIMITS.leaseSecs) || 60,
     limit: upTo("max_in_flight", request.maxInFlight, LIMITS.itemsPerRequest) || 100,
+    left: request.maxDeliveries || Number.POSITIVE_INFINITY,
   };
   const { bell, leave } = bells.join(workspaceId, terms.subscriberId);
   let stopsAtStart: number | undefined;
   let respondAt = 0;
   try {
-    for (;;) {
+    while (terms.left > 0) {
       signal.throwIfAborted();
       const { rings } = bell;
       const [inbox] = await db.run(peekInbox, { workspaceId, ...terms });
@@ -48,6 +52,7 @@ export async function* streamDeliveries(
       const deliveries =
         dueInMs > 0 ? [] : await writer.writeShared(workspaceId, (tx) => lease(tx, terms, inbox.stops));
       if (deliveries.length > 0 || performance.now() >= respondAt) {
+        terms.left -= deliveries.length;
         const idleSince = performance.now();
         yield { deliveries };
         respondAt = idleSince + POLL_EVERY_MS;
@@ -68,7 +73,7 @@ async function lease(tx: Transaction, terms: Terms, stops: number): Promise<api.
     tx.run(selectWindow, { ...terms }),
   ]);
   if (subscriber.stops !== stops) return [];
-  const due = oldest.filter(({ nextAttemptAt }) => nextAttemptAt && nextAttemptAt <= now);
+  const due = oldest.filter(({ nextAttemptAt }) => nextAttemptAt && nextAttemptAt <= now).slice(0, terms.left);
   const leased = (await thatFit(tx, workspaceId, due)).map((row) => ({
     ...row,
     status: DeliveryStatus.LEASED,
@@ -77,6 +82,7 @@ async function lease(tx: Transaction, terms: Terms, stops: number): Promise<api.
     lastError: row.status === DeliveryStatus.LEASED ? "the lease ended without an ack" : row.lastError,
   }));
   for (const row of leased) tx.queue(saveDeliveries, row);
+  if (leased.length > 0) wake(tx, subscriber.id);
   tx.count(tx.metrics.inboxLeased, leased.length);
   return toDeliveries(tx, workspaceId, leased);
 }

@@ -18,8 +18,9 @@ const MAY = {
   OPERATOR: /./,
   ADMIN: /^(?!.*\/(CreateWorkspace|ListWorkspaces)$)/,
   VIEWER: /\/(?!ListKeys|ListWorkspaces|.*Webhook)(Get|List|Watch|Preview)/,
-  ADAPTER: /\/(PushSignals|PublishSignals|GetCaller)$/,
-  MEMBER: /^(Subscription|Event|Inbox|Subscriber)Service|\/((Get|List)(Source|CleanupPolic)|PreviewCleanup|GetCaller)/,
+  ADAPTER: /\/(PushSignals|PublishSignals|ClaimPolls|ReportPolls|ReportPush|GetCaller)$/,
+  MEMBER:
+    /^(Subscription|Event|Inbox|Subscriber|Shortcut)Service|\/((Get|List)(Source|CleanupPolic)|PreviewCleanup|GetCaller)/,
 };
 
 /** On the wire every kind of call looks alike: this sends one empty message, and waits for an answer or a status. */

@@ -9,7 +9,9 @@ test("the inbox and subscriber commands", async () => {
     "sub add --id s --source repo --subscriber agent --filter-type t --once-per-resource --filter",
     'ref != "x"',
   );
-  expect((await run("sub update s --no-once-per-resource")).stdout).toMatch(/signals of type t where ref != "x"\n/);
+  expect((await run("sub update s --no-once-per-resource")).stdout).toMatch(
+    /signals about any ref of type t where ref != "x"\n/,
+  );
   await create({ subscriberId: "other", trackedResourceRef: "none" });
   await publish(...["1", "2", "3"].map((id) => ({ id, type: "t" })));
 

@@ -67,6 +67,20 @@ describe("a stream", () => {
     await refused(openInbox({ maxInFlight: 1001 }), "INVALID_ARGUMENT", "max_in_flight");
   });
 
+  test("passes over what was given back for later, and can end after so many", async () => {
+    const { client, create, publish, openInbox } = await startLapse();
+    await create();
+    await publish(...numbered(3));
+    const only = async (request) => {
+      const all = [];
+      for await (const delivery of await openInbox({ maxDeliveries: 1, ...request })) all.push(delivery);
+      return all;
+    };
+    const [first] = await only();
+    await client.inbox.nackDeliveries({ deliveryIds: [first.id], retryAfterSecs: 3600 });
+    expect(signalIds([...(await only({ maxInFlight: 1 })), ...(await only())])).toEqual(["1", "2"]);
+  });
+
   test("shares an inbox with others, and each delivery goes to one of them", async () => {
     const first = await startLapse();
     await first.create();

@@ -118,9 +118,12 @@ export interface StreamDeliveriesRequest {
   leaseSecs: number;
   /**
    * Only this many of the inbox's oldest unacked deliveries are sent, so 1
-   * gives strict order. Defaults to 100; at most 1,000.
+   * gives strict order. Those given back for later do not count.
+   * Defaults to 100; at most 1,000.
    */
   maxInFlight: number;
+  /** If set, the stream ends once it has sent this many. */
+  maxDeliveries: number;
 }
 
 /** The first response is sent at once, and one at least every 15 seconds, even with no deliveries. */
@@ -155,7 +158,7 @@ export interface NackDeliveriesResponse {
   unknownIds: string[];
 }
 
-/** Name one subscription, or a subscriber for all of its live ones. */
+/** Name one subscription, or a subscriber for all of its live ones that deliver to its inbox. */
 export interface ReplaySignalsRequest {
   subscriptionId: string;
   subscriberId: string;
@@ -741,7 +744,7 @@ export const ListDeliveriesResponse: MessageFns<ListDeliveriesResponse> = {
 };
 
 function createBaseStreamDeliveriesRequest(): StreamDeliveriesRequest {
-  return { subscriberId: "", leaseSecs: 0, maxInFlight: 0 };
+  return { subscriberId: "", leaseSecs: 0, maxInFlight: 0, maxDeliveries: 0 };
 }
 
 export const StreamDeliveriesRequest: MessageFns<StreamDeliveriesRequest> = {
@@ -754,6 +757,9 @@ export const StreamDeliveriesRequest: MessageFns<StreamDeliveriesRequest> = {
     }
     if (message.maxInFlight !== 0) {
       writer.uint32(24).uint32(message.maxInFlight);
+    }
+    if (message.maxDeliveries !== 0) {
+      writer.uint32(32).uint32(message.maxDeliveries);
     }
     return writer;
   },
@@ -795,6 +801,14 @@ export const StreamDeliveriesRequest: MessageFns<StreamDeliveriesRequest> = {
             message.maxInFlight = reader.uint32();
             continue;
           }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.maxDeliveries = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -824,6 +838,11 @@ export const StreamDeliveriesRequest: MessageFns<StreamDeliveriesRequest> = {
         : isSet(object.max_in_flight)
         ? globalThis.Number(object.max_in_flight)
         : 0,
+      maxDeliveries: isSet(object.maxDeliveries)
+        ? globalThis.Number(object.maxDeliveries)
+        : isSet(object.max_deliveries)
+        ? globalThis.Number(object.max_deliveries)
+        : 0,
     };
   },
 
@@ -838,6 +857,9 @@ export const StreamDeliveriesRequest: MessageFns<StreamDeliveriesRequest> = {
     if (message.maxInFlight !== 0) {
       obj.maxInFlight = Math.round(message.maxInFlight);
     }
+    if (message.maxDeliveries !== 0) {
+      obj.maxDeliveries = Math.round(message.maxDeliveries);
+    }
     return obj;
   },
 
@@ -849,6 +871,7 @@ export const StreamDeliveriesRequest: MessageFns<StreamDeliveriesRequest> = {
     message.subscriberId = object.subscriberId ?? "";
     message.leaseSecs = object.leaseSecs ?? 0;
     message.maxInFlight = object.maxInFlight ?? 0;
+    message.maxDeliveries = object.maxDeliveries ?? 0;
     return message;
   },
 };

@@ -3,8 +3,9 @@ import * as api from "../../../gen/lapse/v1/inbox.js";
 import { DeliveryStatus, type LapseClient } from "../../client/index.js";
 import { CommandError, EXIT } from "../exit.js";
 import { type PageOptions, printList, withPaging } from "../listing.js";
+import { noteUnknownSubscriber } from "../notes.js";
 import { type Cell, cell, printJson, printLine, word } from "../output.js";
-import { count, duration, positiveDuration, someOf, time, wordsOf } from "../parse.js";
+import { count, duration, positiveDuration, someOf, timeOrAgo, wordsOf } from "../parse.js";
 import { remote } from "../remote.js";
 
 const COLUMNS: Record<string, (delivery: api.Delivery) => Cell> = {
@@ -16,6 +17,7 @@ const COLUMNS: Record<string, (delivery: api.Delivery) => Cell> = {
   STATE: (d) => [d.signal?.state, d.signal?.result].filter(Boolean).join(", "),
   STATUS: (d) => word(DeliveryStatus, d.status),
   ATTEMPTS: (d) => d.attempts,
+  "NEXT ATTEMPT": (d) => d.nextAttemptAt,
   "LAST ERROR": (d) => d.lastError,
 };
 
@@ -42,7 +44,7 @@ export const printDeliveries = (
     columns: COLUMNS,
     whenEmpty: options.status
       ? "No delivery matches."
-      : "Nothing is waiting; --status acked lists what has been handled.",
+      : `Nothing is waiting; --status acked lists what has been handled${whose.webhookTargetId ? "" : ", and --sub what goes to a webhook"}.`,
   });
 
 export function addInboxCommands(program: Command): void {
@@ -58,14 +60,17 @@ export function addInboxCommands(program: Command): void {
       subcommand("list", "list deliveries, without leasing them").option("--sub <id>", "only this subscription's"),
     ),
     "lapse inbox list --subscriber me",
-    ({ client, options }) =>
-      printDeliveries(client, options, { subscriberId: options.subscriber, subscriptionId: options.sub }),
+    async ({ client, options }) => {
+      await noteUnknownSubscriber(client, options.subscriber);
+      await printDeliveries(client, options, { subscriberId: options.subscriber, subscriptionId: options.sub });
+    },
   );
 
   remote<StreamFlags>(
     subcommand("stream", "print deliveries as they come, leasing each")
       .option("--lease <duration>", "how long until one that is not acked comes again (default: 60s)", positiveDuration)
       .option("--ack", "ack each one once it is printed")
+      .option("--max-in-flight <count>", "how many may be unacked at once; 1 gives strict order (default: 100)", count)
       .option("--count <count>", "exit after this many", count),
     "lapse inbox stream --subscriber me --ack --json",
     ({ client, options }) => follow(client, options),
@@ -96,10 +101,14 @@ export function addInboxCommands(program: Command): void {
   );
 
   remote<{ subscriber?: string; sub?: string; from?: Date; until?: Date }>(
-    subcommand("replay", "queue kept signals again, for a subscriber's live subscriptions")
-      .option("--sub <id>", "only for this subscription")
-      .option("--from <time>", "signals that arrived since then (default: all that are kept)", time)
-      .option("--until <time>", "and up to then (default: now)", time),
+    subcommand("replay", "queue kept signals again, for the live subscriptions of an inbox")
+      .option("--sub <id>", "only for this subscription, also if it delivers to a webhook")
+      .option(
+        "--from <time>",
+        "signals since then, or since this long ago, such as 1h (default: all that are kept)",
+        timeOrAgo,
+      )
+      .option("--until <time>", "and up to then (default: now)", timeOrAgo),
     "lapse inbox replay --subscriber me --from 2030-04-20T09:00:00Z",
     async ({ client, options: { subscriber: subscriberId, sub: subscriptionId, from, until }, show }) => {
       const response = await client.inbox.replaySignals({ subscriberId, subscriptionId, from, until });
@@ -112,27 +121,17 @@ interface StreamFlags {
   subscriber?: string;
   lease?: number;
   ack?: boolean;
+  maxInFlight?: number;
   count?: number;
   json?: boolean;
 }
 
-/** Near the end of --count it opens a narrower stream, so that it never leases more than it prints. */
 async function follow({ inbox }: LapseClient, options: StreamFlags): Promise<void> {
-  const ack = async (deliveries: api.Delivery[]) =>
-    options.ack && deliveries.length > 0 && inbox.ackDeliveries({ deliveryIds: deliveries.map(({ id }) => id) });
-  let left = options.count ?? Number.POSITIVE_INFINITY;
-  while (left > 0) {
-    const maxInFlight = Math.min(left, 1000);
-    let unacked: api.Delivery[] = [];
-    const request = { subscriberId: options.subscriber, leaseSecs: options.lease, maxInFlight };
-    for await (const { deliveries } of inbox.streamDeliveries(request)) {
-      for (const delivery of deliveries) printDelivery(delivery, options);
-      left -= deliveries.length;
-      unacked = deliveries;
-      if (left <= 0 || (options.ack && left < maxInFlight)) break;
-      await ack(unacked.splice(0));
-    }
-    await ack(unacked);
+  const { subscriber: subscriberId, lease: leaseSecs, maxInFlight, count: maxDeliveries } = options;
+  for await (const { deliveries } of inbox.streamDeliveries({ subscriberId, leaseSecs, maxInFlight, maxDeliveries })) {
+    for (const delivery of deliveries) printDelivery(delivery, options);
+    if (options.ack && deliveries.length > 0)
+      await inbox.ackDeliveries({ deliveryIds: deliveries.map(({ id }) => id) });
   }
 }
 

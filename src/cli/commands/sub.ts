@@ -143,7 +143,9 @@ export function printSubscription(s: api.Subscription | undefined): void {
     ref: s.trackedResourceRef,
     labels: pairs(s.labels),
     receives: describeFilter(s),
-    "filter error": s.filterError && `${s.filterError.message} (${s.filterError.occurredAt?.toISOString()})`,
+    "filter error":
+      s.filterError &&
+      `${s.filterError.message} (signal ${s.filterError.signalId || "without an id"}, ${s.filterError.occurredAt?.toISOString()})`,
     webhook: s.webhookTargetId,
     "ack within": s.ackTimeoutSecs ? formatDuration(s.ackTimeoutSecs) : "",
     "on retiring": s.stopSubscriberOnRetire ? "stops its subscriber" : "",

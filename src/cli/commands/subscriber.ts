@@ -1,10 +1,11 @@
 import { type Command, Option } from "commander";
 import * as api from "../../../gen/lapse/v1/subscriber.js";
 import { HoldKind, SubscriberStatus } from "../../client/index.js";
+import { formatDuration } from "../../rules/duration.js";
 import { CommandError } from "../exit.js";
 import { type PageOptions, printList, withPaging } from "../listing.js";
 import { printFields, printNote, word } from "../output.js";
-import { positiveDuration, time } from "../parse.js";
+import { positiveDuration, timeOrFromNow } from "../parse.js";
 import { remote } from "../remote.js";
 
 type HoldFlags = { run?: string; task?: string; occupancy?: string };
@@ -47,7 +48,11 @@ export function addSubscriberCommands(program: Command): void {
     subscriber
       .command("heartbeat [id]")
       .description("say that it is alive")
-      .option("--sleep-until <time>", "it sleeps until then, or until a delivery wakes it", time)
+      .option(
+        "--sleep-until <time>",
+        "it sleeps until then, or for this long, unless a delivery wakes it",
+        timeOrFromNow,
+      )
       .option("--offline-after <duration>", "how long without a heartbeat makes it offline", positiveDuration),
     "lapse subscriber heartbeat me --offline-after 5m",
     async ({ client, argument: subscriberId, options: { sleepUntil, offlineAfter: offlineAfterSecs }, show }) => {
@@ -110,6 +115,7 @@ function printSubscriber({ subscriber: s }: api.GetSubscriberResponse): void {
     status: word(SubscriberStatus, s.status),
     holds: s.holds.map(({ kind, name }) => `${word(HoldKind, kind)} ${name}`).join(", "),
     heartbeat: s.lastHeartbeatAt,
+    "offline after": s.lastHeartbeatAt && formatDuration(s.offlineAfterSecs),
     "asleep until": s.sleepUntil,
     stopped: s.stoppedAt,
     cause: s.stopCause,

@@ -1,7 +1,9 @@
 import { type Command, Option } from "commander";
 import * as api from "../../../gen/lapse/v1/webhook.js";
+import { newSecret } from "../../webhooks/signature.js";
 import { CommandError } from "../exit.js";
 import { type PageOptions, printList, withPaging } from "../listing.js";
+import { noteIfMissing } from "../notes.js";
 import { printFields, printLine, printNote } from "../output.js";
 import { remote } from "../remote.js";
 import { type DeliveryListFlags, printDeliveries, withDeliveryListFlags } from "./inbox.js";
@@ -9,6 +11,7 @@ import { type DeliveryListFlags, printDeliveries, withDeliveryListFlags } from "
 type Flags = Partial<Pick<api.WebhookTarget, "url" | "secret" | "retirements" | "description">> & {
   enable?: boolean;
   disable?: boolean;
+  newSecret?: boolean;
 };
 
 const withFields = (command: Command): Command =>
@@ -60,16 +63,22 @@ export function addWebhookCommands(program: Command): void {
 
   remote<Flags>(
     withFields(webhook.command("update <id>").description("change a target"))
+      .option("--new-secret", "make a new secret and show it once; the old one also signs for a day")
       .option("--no-retirements", "stop sending it every retirement")
       .addOption(new Option("--enable", "send again, starting with what has queued").conflicts("disable"))
       .option("--disable", "let its deliveries queue"),
     "lapse webhook update ci --enable",
-    async ({ client, argument: id, options: { url, secret, retirements, description, enable, disable }, show }) => {
+    async ({ client, argument: id, options, show }) => {
+      const { url, retirements, description, enable, disable } = options;
+      const secret = options.newSecret ? newSecret() : options.secret;
       const fields = { url, secret, retirements, description, disabled: enable ? false : disable };
+      const shown = options.newSecret ? (secret as string) : "";
       const updateMask = Object.entries(fields).flatMap(([path, value]) => (value === undefined ? [] : path));
       if (updateMask.length === 0) throw new CommandError("say what to change, such as --url or --enable");
       const response = await client.webhooks.updateWebhookTarget({ target: { id, ...fields }, updateMask });
-      show(api.UpdateWebhookTargetResponse, response, () => printTarget(response));
+      show(api.CreateWebhookTargetResponse, { ...response, secret: shown }, () =>
+        printTarget({ ...response, secret: shown }),
+      );
     },
   );
 
@@ -86,7 +95,10 @@ export function addWebhookCommands(program: Command): void {
   remote<DeliveryListFlags>(
     withDeliveryListFlags(webhook.command("deliveries <id>").description("list a target's deliveries")),
     "lapse webhook deliveries ci --status dead",
-    ({ client, argument: webhookTargetId, options }) => printDeliveries(client, options, { webhookTargetId }),
+    async ({ client, argument: id, options }) => {
+      await client.webhooks.getWebhookTarget({ id }).catch(noteIfMissing("webhook", id));
+      await printDeliveries(client, options, { webhookTargetId: id });
+    },
   );
 
   remote(
@@ -97,6 +109,9 @@ export function addWebhookCommands(program: Command): void {
     async ({ client, allArguments: [targetId, ...deliveryIds], show }) => {
       const response = await client.webhooks.redeliverWebhooks({ targetId, deliveryIds });
       show(api.RedeliverWebhooksResponse, response, () => printLine(`Queued ${response.queued}.`));
+      const { target } = await client.webhooks.getWebhookTarget({ id: targetId });
+      if (target?.disabled)
+        printNote(`The target is disabled; "lapse webhook update ${targetId} --enable" lets them go.`);
     },
   );
 }
