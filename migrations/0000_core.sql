@@ -13,6 +13,7 @@ CREATE TABLE "lapse"."deliveries" (
 	"subscription_id" text COLLATE "C" NOT NULL,
 	"subscriber_id" text COLLATE "C" NOT NULL,
 	"target_id" text COLLATE "C" NOT NULL,
+	"endpoint_id" text NOT NULL,
 	"status" smallint NOT NULL,
 	"attempts" integer NOT NULL,
 	"failures" integer NOT NULL,
@@ -88,6 +89,30 @@ CREATE TABLE "lapse"."keys" (
 	"expires_at" timestamp with time zone,
 	"revoked_at" timestamp with time zone,
 	CONSTRAINT "keys_pkey" PRIMARY KEY("workspace_id","id")
+);
+--> statement-breakpoint
+CREATE TABLE "lapse"."notices" (
+	"workspace_id" text COLLATE "C" NOT NULL,
+	"sequence" bigint NOT NULL,
+	"type" smallint NOT NULL,
+	"subscriber_id" text COLLATE "C" NOT NULL,
+	"subscription_id" text COLLATE "C" NOT NULL,
+	"summary" text NOT NULL,
+	"retire_at" timestamp with time zone,
+	"sendings" jsonb NOT NULL,
+	"created_at" timestamp with time zone NOT NULL,
+	"acked_at" timestamp with time zone,
+	CONSTRAINT "notices_pkey" PRIMARY KEY("workspace_id","sequence")
+);
+--> statement-breakpoint
+CREATE TABLE "lapse"."push_endpoints" (
+	"workspace_id" text COLLATE "C" NOT NULL,
+	"id" text COLLATE "C" NOT NULL,
+	"subscriber_id" text COLLATE "C" NOT NULL,
+	"url" text NOT NULL,
+	"p256dh" text NOT NULL,
+	"auth" text NOT NULL,
+	CONSTRAINT "push_endpoints_pkey" PRIMARY KEY("workspace_id","id")
 );
 --> statement-breakpoint
 CREATE TABLE "lapse"."resources" (
@@ -183,9 +208,18 @@ CREATE TABLE "lapse"."subscribers" (
 	"sleep_until" timestamp with time zone,
 	"offline_due_at" timestamp with time zone,
 	"outage_reported" boolean DEFAULT false NOT NULL,
+	"preferences" jsonb,
 	"created_at" timestamp with time zone NOT NULL,
 	"needed_at" timestamp with time zone NOT NULL,
 	CONSTRAINT "subscribers_pkey" PRIMARY KEY("workspace_id","id")
+);
+--> statement-breakpoint
+CREATE TABLE "lapse"."embeddings" (
+	"workspace_id" text COLLATE "C" NOT NULL,
+	"subscription_id" text COLLATE "C" NOT NULL,
+	"digest" text NOT NULL,
+	"vector" text NOT NULL,
+	CONSTRAINT "embeddings_pkey" PRIMARY KEY("workspace_id","subscription_id")
 );
 --> statement-breakpoint
 CREATE TABLE "lapse"."live_subscriptions" (
@@ -196,12 +230,18 @@ CREATE TABLE "lapse"."live_subscriptions" (
 	"tracked_ref" text COLLATE "C" NOT NULL,
 	"routed" boolean NOT NULL,
 	"stops_subscriber" boolean NOT NULL,
+	"wait_kind" smallint NOT NULL,
 	"mode" smallint NOT NULL,
 	"deadline" timestamp with time zone,
 	"grace_secs" bigint NOT NULL,
+	"idle_secs" bigint NOT NULL,
+	"idle_grace_secs" bigint NOT NULL,
 	"retire_at" timestamp with time zone,
 	"reason" smallint NOT NULL,
 	"retiring" boolean NOT NULL,
+	"stale" boolean NOT NULL,
+	"clocks" jsonb,
+	"step_at" timestamp with time zone,
 	"revision" bigint NOT NULL,
 	CONSTRAINT "live_subscriptions_pkey" PRIMARY KEY("workspace_id","id")
 );
@@ -212,6 +252,8 @@ CREATE TABLE "lapse"."named_policies" (
 	"mode" smallint NOT NULL,
 	"deadline" timestamp with time zone,
 	"grace_secs" bigint NOT NULL,
+	"idle_secs" bigint NOT NULL,
+	"idle_grace_secs" bigint NOT NULL,
 	"ttl_secs" bigint NOT NULL,
 	"description" text NOT NULL,
 	CONSTRAINT "named_policies_pkey" PRIMARY KEY("workspace_id","name")
@@ -235,12 +277,18 @@ CREATE TABLE "lapse"."subscriptions" (
 	"tracked_ref" text COLLATE "C" NOT NULL,
 	"routed" boolean NOT NULL,
 	"stops_subscriber" boolean NOT NULL,
+	"wait_kind" smallint NOT NULL,
 	"mode" smallint NOT NULL,
 	"deadline" timestamp with time zone,
 	"grace_secs" bigint NOT NULL,
+	"idle_secs" bigint NOT NULL,
+	"idle_grace_secs" bigint NOT NULL,
 	"policy_name" text NOT NULL,
 	"title" text NOT NULL,
 	"labels" jsonb NOT NULL,
+	"description" text NOT NULL,
+	"priority" smallint NOT NULL,
+	"wait" jsonb,
 	"filter" jsonb,
 	"filter_error" jsonb,
 	"once_per_resource" boolean NOT NULL,
@@ -262,6 +310,9 @@ CREATE TABLE "lapse"."workspace_heads" (
 	"live_count" bigint DEFAULT 0 NOT NULL,
 	"derived_listeners" bigint DEFAULT 0 NOT NULL,
 	"sleepers_until" timestamp with time zone DEFAULT 'epoch' NOT NULL,
+	"completion_listeners" bigint DEFAULT 0 NOT NULL,
+	"default_policy_name" text DEFAULT '' NOT NULL,
+	"max_lifetime_secs" bigint DEFAULT 0 NOT NULL,
 	"due_at" timestamp with time zone DEFAULT 'epoch' NOT NULL
 );
 --> statement-breakpoint
@@ -277,6 +328,9 @@ CREATE INDEX "deliveries_to_post" ON "lapse"."deliveries" USING btree ("workspac
 CREATE INDEX "deliveries_by_ack_due" ON "lapse"."deliveries" USING btree ("workspace_id","ack_due_at") WHERE "ack_due_at" is not null;--> statement-breakpoint
 CREATE INDEX "routes_by_key" ON "lapse"."routes" USING btree ("workspace_id","source_id","key","subscription_id") WHERE "source_id" is not null;--> statement-breakpoint
 CREATE INDEX "events_by_subscription" ON "lapse"."events" USING btree ("workspace_id","subscription_id","position") WHERE "subscription_id" is not null;--> statement-breakpoint
+CREATE INDEX "notices_by_subscriber" ON "lapse"."notices" USING btree ("workspace_id","subscriber_id","sequence") WHERE "subscriber_id" is not null;--> statement-breakpoint
+CREATE INDEX "notices_unacked" ON "lapse"."notices" USING btree ("workspace_id","subscription_id") WHERE subscription_id is not null and acked_at is null;--> statement-breakpoint
+CREATE INDEX "push_endpoints_by_subscriber" ON "lapse"."push_endpoints" USING btree ("workspace_id","subscriber_id") WHERE "subscriber_id" is not null;--> statement-breakpoint
 CREATE INDEX "resources_by_age" ON "lapse"."resources" USING btree ("workspace_id","needed_at") WHERE "needed_at" is not null;--> statement-breakpoint
 CREATE UNIQUE INDEX "signals_by_id" ON "lapse"."signals" USING btree ("workspace_id","source_id","id") WHERE id is not null and not forgotten;--> statement-breakpoint
 CREATE INDEX "signals_by_arrival" ON "lapse"."signals" USING btree ("workspace_id","source_id","received_at","sequence") WHERE received_at is not null and not forgotten;--> statement-breakpoint
@@ -290,6 +344,7 @@ CREATE UNIQUE INDEX "holds_occupancy" ON "lapse"."holds" USING btree ("workspace
 CREATE INDEX "subscribers_by_offline_due" ON "lapse"."subscribers" USING btree ("workspace_id","offline_due_at") WHERE "offline_due_at" is not null;--> statement-breakpoint
 CREATE INDEX "subscribers_by_age" ON "lapse"."subscribers" USING btree ("workspace_id","needed_at") WHERE "needed_at" is not null;--> statement-breakpoint
 CREATE INDEX "live_subscriptions_due" ON "lapse"."live_subscriptions" USING btree ("workspace_id","retire_at","id") WHERE "retire_at" is not null;--> statement-breakpoint
+CREATE INDEX "live_subscriptions_by_step" ON "lapse"."live_subscriptions" USING btree ("workspace_id","step_at") WHERE "step_at" is not null;--> statement-breakpoint
 CREATE INDEX "live_subscriptions_by_ref" ON "lapse"."live_subscriptions" USING btree ("workspace_id","source_id","tracked_ref","id") WHERE "source_id" is not null;--> statement-breakpoint
 CREATE INDEX "live_subscriptions_by_subscriber" ON "lapse"."live_subscriptions" USING btree ("workspace_id","subscriber_id","id") WHERE "subscriber_id" is not null;--> statement-breakpoint
 CREATE INDEX "retired_subscriptions_by_age" ON "lapse"."retired_subscriptions" USING btree ("workspace_id","retired_at") WHERE "retired_at" is not null;--> statement-breakpoint

@@ -1,12 +1,14 @@
 import type { Role } from "../gen/lapse/v1/key.js";
 import type { Keyring } from "./access/keyring.js";
 import type { Quotas } from "./access/quotas.js";
+import type { Embedder } from "./agent-context/embedders.js";
 import type { Database } from "./db/database.js";
 import type { Feed } from "./event-log/feed.js";
 import type { Background } from "./gc/background.js";
 import type { Collector } from "./gc/collector.js";
 import type { Bells } from "./inbox/bells.js";
 import type { Outbound } from "./outbound/http.js";
+import type { Mailer } from "./outbound/mail.js";
 import type { Vault } from "./secrets/vault.js";
 import type { Settings } from "./settings.js";
 import type { Adapters } from "./sources/adapter.js";
@@ -26,6 +28,9 @@ export interface Core {
   uptime: Uptime;
   outbound: Outbound;
   adapters: Adapters;
+  mailer: Mailer;
+  /** Or why there is none. */
+  embedder: Embedder | string;
   background: Background;
   keyring: Keyring;
   quotas: Quotas;

@@ -1,5 +1,6 @@
 import { Keyring } from "./access/keyring.js";
 import { Quotas } from "./access/quotas.js";
+import { chooseEmbedder } from "./agent-context/embedders.js";
 import type { Core } from "./core.js";
 import type { Database } from "./db/database.js";
 import type { Link } from "./db/link.js";
@@ -12,8 +13,10 @@ import type { Pass } from "./gc/pass.js";
 import { purgePasses } from "./gc/purge.js";
 import { retireDue } from "./gc/retire-due.js";
 import { Bells, bellNames } from "./inbox/bells.js";
+import { takeSteps } from "./leases/steps.js";
 import { AddressGuard } from "./outbound/guard.js";
 import { Outbound } from "./outbound/http.js";
+import { Mailer } from "./outbound/mail.js";
 import { builtInPolling } from "./polling/poller.js";
 import { warnOfExpiry } from "./polling/push.js";
 import { Vault } from "./secrets/vault.js";
@@ -31,7 +34,7 @@ import { Writer } from "./writes/writer.js";
 export function buildParts(settings: Settings, db: Database, log: Logger): Core {
   const metrics = createMetrics();
   const uptime = new Uptime(db);
-  const writer = new Writer(db, { metrics, uptime });
+  const writer = new Writer(db, { metrics, uptime, settings });
   const core: Core = {
     settings,
     db,
@@ -44,6 +47,8 @@ export function buildParts(settings: Settings, db: Database, log: Logger): Core 
     quotas: new Quotas(settings),
     vault: new Vault(settings.secretKey, settings.previousSecretKey),
     adapters: new Map([generic, github].map((adapter) => [adapter.kind, adapter])),
+    mailer: new Mailer(settings),
+    embedder: chooseEmbedder(settings),
     background: new Background(log),
     collector: new Collector({ writer, metrics, log }),
     metrics,
@@ -54,7 +59,7 @@ export function buildParts(settings: Settings, db: Database, log: Logger): Core 
 }
 
 const passesOf = (core: Core): Pass[] => [
-  ...[retireDue, ackTimeouts, reportOutages, warnOfExpiry, webhookSending(core), builtInPolling(core)],
+  ...[takeSteps, retireDue, ackTimeouts, reportOutages, warnOfExpiry, webhookSending(core), builtInPolling(core)],
   ...purgePasses(core.settings),
 ];
 

@@ -71,6 +71,7 @@ async function startParts(settings: Settings, log: Logger, onStop: (stopPart: ()
   onStop(() => core.uptime.stop());
   await core.uptime.start();
   onStop(() => core.background.stop().then(() => core.outbound.close()));
+  onStop(() => typeof core.embedder === "string" || core.embedder.close());
   const gc = new GcLoop(core);
   connectWakeUps(core, link, gc);
   gc.start();

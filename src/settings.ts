@@ -1,52 +1,19 @@
 import { homedir } from "node:os";
-import { join, resolve } from "node:path";
+import { join } from "node:path";
 import { quote, SetupError } from "./errors.js";
 import { parseNetworks } from "./outbound/guard.js";
-import { parseDuration } from "./rules/duration.js";
-
-interface Setting<T> {
-  env: string;
-  /** With its argument, as help shows it. Keys have none, since other users can read a command line. */
-  flag?: string;
-  help: string;
-  fallback?: string;
-  /** What a good value is, for the message about a bad one. */
-  expects: string;
-  /** Undefined if the text is not a good value. */
-  parse(text: string): T | undefined;
-  /** A bad value is not repeated in the message. */
-  secret?: true;
-}
-
-const port = {
-  expects: "a port from 0 to 65535",
-  parse: (text: string) => (/^\d{1,5}$/.test(text) && Number(text) <= 65_535 ? Number(text) : undefined),
-};
-
-const MAX_RETENTION_SECS = 3650 * 86_400;
-
-const retention = {
-  expects: "a duration from 1s to 3650d, such as 90m, 24h or 30d",
-  parse(text: string) {
-    const secs = parseDuration(text);
-    return secs && secs <= MAX_RETENTION_SECS ? secs : undefined;
-  },
-};
-
-const wholeNumber = (min: number, max: number) => ({
-  expects: `a whole number from ${min} to ${max}`,
-  parse: (text: string) =>
-    /^\d+$/.test(text) && Number(text) >= min && Number(text) <= max ? Number(text) : undefined,
-});
-
-const oneOf = <const T extends string>(...words: T[]) => ({
-  expects: `one of ${words.join(", ")}`,
-  parse: (text: string) => words.find((word) => word === text.toLowerCase()),
-});
-
-const path = { expects: "a path", parse: (text: string) => resolve(text) };
-
-const passphrase = { expects: "some text", parse: (text: string) => text, secret: true } as const;
+import { isEmailAddress } from "./rules/email-address.js";
+import {
+  headerWord,
+  oneOf,
+  passphrase,
+  path,
+  port,
+  retention,
+  type Setting,
+  urlOf,
+  wholeNumber,
+} from "./setting-kinds.js";
 
 export const SETTINGS = {
   host: {
@@ -121,9 +88,7 @@ export const SETTINGS = {
   adminKey: {
     env: "LAPSE_ADMIN_KEY",
     help: "the operator's key; with it, every call needs a key",
-    expects: "one word of printable ASCII",
-    parse: (text) => (/^[!-~]+$/.test(text) ? text : undefined),
-    secret: true,
+    ...headerWord,
   },
   secretKey: { env: "LAPSE_SECRET_KEY", help: "encrypts stored secrets", ...passphrase },
   previousSecretKey: { env: "LAPSE_PREVIOUS_SECRET_KEY", help: "the one that it replaces", ...passphrase },
@@ -161,6 +126,61 @@ export const SETTINGS = {
     fallback: "10000000",
     ...wholeNumber(1, 1e9),
   },
+  smtpUrl: {
+    env: "LAPSE_SMTP_URL",
+    help: "the server that e-mail goes through",
+    ...urlOf("smtps://user:password@host:465", "smtp", "smtps"),
+  },
+  mailFrom: {
+    env: "LAPSE_MAIL_FROM",
+    flag: "--mail-from <address>",
+    help: "the sender of e-mail",
+    fallback: "lapse@localhost",
+    expects: "one plain address",
+    parse: (text) => (isEmailAddress(text) ? text : undefined),
+  },
+  vapidKey: {
+    env: "LAPSE_VAPID_KEY",
+    help: "the private key for Web Push",
+    expects: 'a VAPID private key, such as "lapse notice vapid-key" prints',
+    parse: (text) => (/^[\w-]{43}$/.test(text) && !/^(A+|_{5}.*)$/.test(text) ? text : undefined),
+    secret: true,
+  },
+  vapidSubject: {
+    env: "LAPSE_VAPID_SUBJECT",
+    flag: "--vapid-subject <url>",
+    help: "how push services can reach the operator",
+    ...urlOf("mailto:ops@example.com", "mailto", "https"),
+  },
+  embeddings: {
+    env: "LAPSE_EMBEDDINGS",
+    flag: "--embeddings <on|off>",
+    help: "off ranks agent context by full-text search",
+    fallback: "on",
+    ...oneOf("on", "off"),
+  },
+  embeddingsUrl: {
+    env: "LAPSE_EMBEDDINGS_URL",
+    flag: "--embeddings-url <url>",
+    help: "an OpenAI-compatible API, in place of the offline model",
+    ...urlOf("https://host/v1", "http", "https"),
+  },
+  embeddingsKey: { env: "LAPSE_EMBEDDINGS_KEY", help: "the key for LAPSE_EMBEDDINGS_URL", ...headerWord },
+  embeddingsModel: {
+    env: "LAPSE_EMBEDDINGS_MODEL",
+    flag: "--embeddings-model <name>",
+    help: "the model to ask it for",
+    fallback: "text-embedding-3-small",
+    expects: "a name",
+    parse: (text) => text,
+  },
+  embeddingsThreshold: {
+    env: "LAPSE_EMBEDDINGS_THRESHOLD",
+    flag: "--embeddings-threshold <number>",
+    help: "the similarity above which a subscription bears on a conversation",
+    expects: "a number from 0 to 1",
+    parse: (text) => (Number(text) >= 0 && Number(text) <= 1 ? Number(text) : undefined),
+  },
   logLevel: {
     env: "LAPSE_LOG_LEVEL",
     flag: "--log-level <level>",
@@ -188,5 +208,10 @@ export function readSettings(env: NodeJS.ProcessEnv, flags: Record<string, strin
     const where = flags[name] === undefined ? setting.env : setting.flag?.split(" ")[0];
     throw new SetupError(`${where} must be ${setting.expects}${setting.secret ? "" : `, not ${quote(text)}`}`);
   });
-  return Object.fromEntries(entries);
+  const settings: Settings = Object.fromEntries(entries);
+  if (!settings.vapidKey !== !settings.vapidSubject)
+    throw new SetupError("LAPSE_VAPID_KEY and LAPSE_VAPID_SUBJECT go together; set both");
+  if (settings.embeddingsUrl && /^\w+:\/\/[^/]*@/.test(settings.embeddingsUrl))
+    throw new SetupError("LAPSE_EMBEDDINGS_URL may not hold a password; set LAPSE_EMBEDDINGS_KEY");
+  return settings;
 }

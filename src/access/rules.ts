@@ -23,7 +23,18 @@ export const ACCESS: Readonly<Record<string, readonly Role[]>> = {
   "SubscriptionService/UpdateSubscription": CHANGE_OWN,
   "SubscriptionService/DeleteSubscription": CHANGE_OWN,
   "SubscriptionService/RestoreSubscription": CHANGE_OWN,
+  "SubscriptionService/RenewSubscriptions": CHANGE_OWN,
+  "SubscriptionService/EndWait": CHANGE_OWN,
   "SubscriptionService/WatchRetirements": READ_OWN,
+
+  "NotificationService/ListNotices": READ_OWN,
+  "NotificationService/AckNotices": CHANGE_OWN,
+  "NotificationService/GetPreferences": READ_OWN,
+  "NotificationService/SetPreferences": CHANGE_OWN,
+  "NotificationService/AddPushEndpoint": CHANGE_OWN,
+  "NotificationService/RemovePushEndpoint": CHANGE_OWN,
+
+  "AgentContextService/GetAgentContext": READ_OWN,
 
   "EventService/ListEvents": READ_OWN,
   "EventService/WatchEvents": READ_OWN,
@@ -81,6 +92,7 @@ export const ACCESS: Readonly<Record<string, readonly Role[]>> = {
 
   "WorkspaceService/CreateWorkspace": OPERATOR_ONLY,
   "WorkspaceService/GetWorkspace": READ,
+  "WorkspaceService/UpdateWorkspace": MANAGE,
   "WorkspaceService/ListWorkspaces": OPERATOR_ONLY,
 
   "KeyService/CreateKey": MANAGE,

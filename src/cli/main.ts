@@ -6,6 +6,8 @@ import { addFollowCommand } from "./commands/follow.js";
 import { addGcCommand } from "./commands/gc.js";
 import { addInboxCommands } from "./commands/inbox.js";
 import { addKeyCommands } from "./commands/key.js";
+import { addLeaseCommands } from "./commands/lease.js";
+import { addNoticeCommands } from "./commands/notice.js";
 import { addPolicyCommands } from "./commands/policy.js";
 import { addPollCommands } from "./commands/poll.js";
 import { addServerCommands } from "./commands/serve.js";
@@ -31,13 +33,14 @@ const program = new Command("lapse")
 
 addServerCommands(program);
 addSourceCommands(program);
-addSubscriptionCommands(program);
+addLeaseCommands(program, addSubscriptionCommands(program));
 addFollowCommand(program);
 addPolicyCommands(program);
 addSignalCommands(program);
 addEventCommands(program);
 addInboxCommands(program);
 addSubscriberCommands(program);
+addNoticeCommands(program);
 addWebhookCommands(program);
 addCursorCommands(program);
 addPollCommands(program);

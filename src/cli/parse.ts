@@ -1,5 +1,6 @@
 import { InvalidArgumentError } from "commander";
 import { parseDuration } from "../rules/duration.js";
+import { CommandError } from "./exit.js";
 
 const MAX_UINT32 = 2 ** 32 - 1;
 
@@ -90,3 +91,10 @@ export const oneOf =
 export const someOf =
   (names: Record<number, string>) =>
   (text: string, earlier: number[] = []): number[] => [...earlier, ...text.split(",").map(oneOf(names))];
+
+/** The update mask for the fields that flags have set. */
+export function maskOf(fields: object): string[] {
+  const mask = Object.entries(fields).flatMap(([path, value]) => (value === undefined ? [] : path));
+  if (mask.length === 0) throw new CommandError("say what to change; --help lists the flags");
+  return mask;
+}

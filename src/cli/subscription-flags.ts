@@ -1,6 +1,8 @@
 import type { Command } from "commander";
-import type { Subscription } from "../client/index.js";
-import { duration, pair, repeated } from "./parse.js";
+import { Wait } from "../../gen/lapse/v1/subscription.js";
+import { Priority, type Subscription, WaitKind } from "../client/index.js";
+import { CommandError } from "./exit.js";
+import { count, duration, oneOf, pair, positiveDuration, repeated, wordsOf } from "./parse.js";
 import { type PolicyFlags, policyFrom, withPolicyFlags } from "./policy-flags.js";
 
 export interface SubscriptionFlags extends PolicyFlags {
@@ -15,14 +17,26 @@ export interface SubscriptionFlags extends PolicyFlags {
   ackTimeout?: number;
   webhook?: string;
   stopSubscriber?: boolean;
+  description?: string;
+  priority?: Priority;
+  wait?: WaitKind;
+  waitingFor?: string;
+  waitEndsOn?: string;
+  remindAfter?: number;
+  giveUpAfter?: number;
+  followUps?: number;
+  followUpEvery?: number;
+  followUpTemplate?: string;
   clearLabels?: boolean;
   clearFilter?: boolean;
 }
 
 export const withSubscriptionFlags = (command: Command): Command =>
   withPolicyFlags(command.option("--ref <ref>", "the resource that it tracks, such as pr:373"))
-    .option("--policy <name>", "copy a named policy, in place of the four flags above")
+    .option("--policy <name>", "copy a named policy, such as research, in place of the flags above")
     .option("--title <text>", "a name for people")
+    .option("--description <text>", "what it is about")
+    .option("--priority <priority>", wordsOf(Priority).join(", "), oneOf(Priority))
     .option("--label <key=value>", "a label; repeatable", pair)
     .option("--filter-ref <ref>", "receive only this ref's signals; repeatable", repeated)
     .option("--filter-type <type>", "receive only signals of this type; repeatable", repeated)
@@ -30,7 +44,34 @@ export const withSubscriptionFlags = (command: Command): Command =>
     .option("--once-per-resource", "deliver at most one signal for each ref")
     .option("--ack-timeout <duration>", "raise delivery.no_ack_timeout if a delivery is not acked in time", duration)
     .option("--webhook <target>", "deliver to this webhook target instead of the inbox")
-    .option("--stop-subscriber", "stop its subscriber when it retires");
+    .option("--stop-subscriber", "stop its subscriber when it retires")
+    .option("--wait <kind>", "start waiting for a person, or for an outside reply", oneOf(WaitKind))
+    .option("--waiting-for <text>", "what it waits for, in words")
+    .option("--wait-ends-on <cel>", "only a delivered signal for which this holds ends the wait")
+    .option("--remind-after <duration>", "for a person (default: 3d)", positiveDuration)
+    .option("--give-up-after <duration>", "for a person (default: 7d)", positiveDuration)
+    .option("--follow-ups <count>", "for a reply (default: 3)", (text) => (text === "0" ? 0 : count(text)))
+    .option("--follow-up-every <duration>", "for a reply (default: 24h)", positiveDuration)
+    .option("--follow-up-template <text>", "for a reply; can use {{attempt}}, {{waiting_for}}, {{title}} and more");
+
+function waitFrom(flags: SubscriptionFlags): Wait | undefined {
+  const terms = {
+    ...{
+      waitingFor: flags.waitingFor,
+      endsOn: flags.waitEndsOn === undefined ? undefined : { expression: flags.waitEndsOn },
+    },
+    ...{ remindAfterSecs: flags.remindAfter, giveUpAfterSecs: flags.giveUpAfter },
+    ...{
+      maxFollowUps: flags.followUps,
+      followUpIntervalSecs: flags.followUpEvery,
+      followUpTemplate: flags.followUpTemplate,
+    },
+  };
+  if (flags.wait) return Wait.fromPartial({ kind: flags.wait, ...terms });
+  if (Object.values(terms).some((term) => term !== undefined))
+    throw new CommandError("add --wait person or --wait reply");
+  return undefined;
+}
 
 /** Only what the flags set, under the contract's field names. */
 export function fieldsFrom(flags: SubscriptionFlags): Partial<Subscription> {
@@ -43,6 +84,9 @@ export function fieldsFrom(flags: SubscriptionFlags): Partial<Subscription> {
     title: flags.title,
     labels: flags.label ?? (flags.clearLabels && {}),
     filter: hasFilter ? { refs: refs ?? [], types: types ?? [], expression: expression ?? "" } : undefined,
+    description: flags.description,
+    priority: flags.priority,
+    wait: waitFrom(flags),
     oncePerResource: flags.oncePerResource,
     ackTimeoutSecs: flags.ackTimeout,
     webhookTargetId: flags.webhook,

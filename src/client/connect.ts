@@ -1,5 +1,6 @@
 import { createClientFactory } from "nice-grpc";
 import { errorDetailsClientMiddleware } from "nice-grpc-error-details";
+import { type AgentContextServiceClient, AgentContextServiceDefinition } from "../../gen/lapse/v1/agent_context.js";
 import { type CleanupPolicyServiceClient, CleanupPolicyServiceDefinition } from "../../gen/lapse/v1/cleanup_policy.js";
 import type { Event, EventServiceClient, WatchEventsRequest } from "../../gen/lapse/v1/event.js";
 import { EventServiceDefinition } from "../../gen/lapse/v1/event.js";
@@ -7,6 +8,7 @@ import { type InboxServiceClient, InboxServiceDefinition } from "../../gen/lapse
 import { type KeyServiceClient, KeyServiceDefinition } from "../../gen/lapse/v1/key.js";
 import type { LifecycleSignalServiceClient } from "../../gen/lapse/v1/lifecycle_signal.js";
 import { LifecycleSignalServiceDefinition } from "../../gen/lapse/v1/lifecycle_signal.js";
+import { type NotificationServiceClient, NotificationServiceDefinition } from "../../gen/lapse/v1/notification.js";
 import { type PollServiceClient, PollServiceDefinition } from "../../gen/lapse/v1/poll.js";
 import { type ShortcutServiceClient, ShortcutServiceDefinition } from "../../gen/lapse/v1/shortcut.js";
 import { type SourceServiceClient, SourceServiceDefinition } from "../../gen/lapse/v1/source.js";
@@ -50,6 +52,8 @@ export interface LapseClient {
   readonly webhooks: WebhookServiceClient;
   readonly shortcuts: ShortcutServiceClient;
   readonly polls: PollServiceClient;
+  readonly notices: NotificationServiceClient;
+  readonly agentContext: AgentContextServiceClient;
   readonly workspaces: WorkspaceServiceClient;
   readonly keys: KeyServiceClient;
   /** Resolves once the watch has its starting point, so that nothing after that is missed. */
@@ -116,6 +120,8 @@ export function connect({
     webhooks: factory.create(WebhookServiceDefinition, channel),
     shortcuts: factory.create(ShortcutServiceDefinition, channel),
     polls: factory.create(PollServiceDefinition, channel),
+    notices: factory.create(NotificationServiceDefinition, channel),
+    agentContext: factory.create(AgentContextServiceDefinition, channel),
     watchRetirements,
     handleRetirements(name, handler, options = {}) {
       const { sourceId, subscriberId } = options;

@@ -1,4 +1,5 @@
 export { ClientError, Status } from "nice-grpc";
+export { Ranking } from "../../gen/lapse/v1/agent_context.js";
 export type { CleanupPolicy, NamedCleanupPolicy, PlannedRetirement } from "../../gen/lapse/v1/cleanup_policy.js";
 export { CleanupMode, RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
 export { type Event, EventType } from "../../gen/lapse/v1/event.js";
@@ -6,6 +7,7 @@ export { type Delivery, DeliveryStatus } from "../../gen/lapse/v1/inbox.js";
 export { type Key, Role } from "../../gen/lapse/v1/key.js";
 export type { LifecycleSignal, Resource, SignalResult } from "../../gen/lapse/v1/lifecycle_signal.js";
 export { SignalOutcome } from "../../gen/lapse/v1/lifecycle_signal.js";
+export { Channel, type Notice, NoticeType, type Preferences } from "../../gen/lapse/v1/notification.js";
 export type { Poll } from "../../gen/lapse/v1/poll.js";
 export type { Source } from "../../gen/lapse/v1/source.js";
 export {
@@ -14,7 +16,13 @@ export {
   SubscriberStatus,
   type SubscriberTransition,
 } from "../../gen/lapse/v1/subscriber.js";
-export { type Retirement, type Subscription, SubscriptionState } from "../../gen/lapse/v1/subscription.js";
+export {
+  Priority,
+  type Retirement,
+  type Subscription,
+  SubscriptionState,
+  WaitKind,
+} from "../../gen/lapse/v1/subscription.js";
 export type { WebhookTarget } from "../../gen/lapse/v1/webhook.js";
 export type { Workspace } from "../../gen/lapse/v1/workspace.js";
 export { type ConnectOptions, connect, type LapseClient } from "./connect.js";

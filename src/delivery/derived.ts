@@ -1,9 +1,10 @@
 import type { Audience, Origin } from "../db/schema/index.js";
+import { GC_ACTOR } from "../gc/pass.js";
 import { insertSignals, type SignalRow, selectSeenIds } from "../signals/queries.js";
 import { BUILT_IN_SOURCE } from "../sources/built-in.js";
 import { selectRetirementTargets } from "../webhooks/queries.js";
 import type { Transaction } from "../writes/transaction.js";
-import { dispatch } from "./dispatch.js";
+import { dispatch, type Taken } from "./dispatch.js";
 import { announce, newDelivery } from "./enqueue.js";
 import { insertDeliveries } from "./queries.js";
 
@@ -36,16 +37,16 @@ async function emit(tx: Transaction, all: Derived[]): Promise<void> {
     all.some(({ type }) => type === RETIRED) ? tx.run(selectRetirementTargets) : [],
   ]);
   const seen = new Set(known.map(({ id }) => id));
-  const taken: { signal: SignalRow }[] = [];
+  const taken: Taken[] = [];
   for (const derived of all) {
     if (derived.id && seen.has(derived.id)) continue;
     if (derived.id) seen.add(derived.id);
-    const signal = store(tx, derived);
-    taken.push({ signal });
+    const signal = storeDerived(tx, derived);
+    taken.push({ signal, actor: GC_ACTOR });
     if (derived.type !== RETIRED || targets.length === 0) continue;
 
     // Marked as forgotten, so that no replay delivers the retirement a second time.
-    const forTargets = derived.redacted ? store(tx, derived.redacted, { forgotten: true }) : signal;
+    const forTargets = derived.redacted ? storeDerived(tx, derived.redacted, { forgotten: true }) : signal;
     for (const { id: targetId } of targets) {
       const delivery = newDelivery(tx, forTargets, { id: "", subscriberId: "", targetId });
       tx.queue(insertDeliveries, delivery);
@@ -56,7 +57,7 @@ async function emit(tx: Transaction, all: Derived[]): Promise<void> {
   await dispatch(tx, BUILT_IN_SOURCE, taken);
 }
 
-function store(tx: Transaction, derived: Derived, { forgotten = false } = {}): SignalRow {
+export function storeDerived(tx: Transaction, derived: Derived, { forgotten = false } = {}): SignalRow {
   const { type, ref, state = "", result = "", audience = null, origin, id = null } = derived;
   const signal = {
     ...{ sequence: ++tx.head.signalSequence, sourceId: BUILT_IN_SOURCE, id, ref, type, terminal: null, state, result },

@@ -1,3 +1,4 @@
+import { endWaitsBySignal } from "../leases/end-wait.js";
 import type { SignalRow } from "../signals/queries.js";
 import { selectTrackers } from "../subscriptions/queries.js";
 import type { LiveSubscription } from "../subscriptions/record.js";
@@ -11,6 +12,7 @@ const SET_SIZE = 4000;
 
 export interface Taken {
   signal: SignalRow;
+  actor: string;
   /** Set if the signal changed its resource: applies that to one tracker, and says whether it retired. */
   replan?(tracker: LiveSubscription): boolean;
 }
@@ -68,32 +70,34 @@ async function inMemory(tx: Transaction, taken: Taken[], followers: Followers): 
   const retired = new Set<string>();
   const isLive = ({ id }: { id: string }): boolean => !retired.has(id);
 
-  for (const { signal, replan } of taken) {
+  for (const { signal, actor, replan } of taken) {
     const trackers = trackersByRef.get(signal.ref)?.filter(isLive) ?? [];
     const routed = keysOfSignal(signal).flatMap((key) => routedByKey.get(key)?.filter(isLive) ?? []);
-    await deliver(tx, signal, [...trackers.filter(isPlain), ...routed]);
+    await deliver(tx, signal, actor, [...trackers.filter(isPlain), ...routed]);
     for (const tracker of trackers) if (replan?.(tracker)) retired.add(tracker.id);
   }
 }
 
-async function inSets(tx: Transaction, sourceId: string, { signal, replan }: Taken): Promise<void> {
+async function inSets(tx: Transaction, sourceId: string, { signal, actor, replan }: Taken): Promise<void> {
   for (const key of keysOfSignal(signal)) {
-    for await (const set of sets((after) => readRouted(tx, sourceId, [key], after))) await deliver(tx, signal, set);
+    for await (const set of sets((after) => readRouted(tx, sourceId, [key], after)))
+      await deliver(tx, signal, actor, set);
   }
   if (!signal.ref) return;
   for await (const set of sets((after) => readTrackers(tx, sourceId, [signal.ref], after))) {
-    await deliver(tx, signal, set.filter(isPlain));
+    await deliver(tx, signal, actor, set.filter(isPlain));
     for (const tracker of set) replan?.(tracker);
     if (replan) await tx.runDeferred();
   }
 }
 
-async function deliver(tx: Transaction, signal: SignalRow, listeners: Listener[]): Promise<void> {
+async function deliver(tx: Transaction, signal: SignalRow, actor: string, listeners: Listener[]): Promise<void> {
   if (listeners.length === 0) return;
   for (const recipient of await recipientsOf(tx, signal, listeners)) {
     const delivery = newDelivery(tx, signal, recipient);
     tx.queue(insertDeliveries, delivery);
     announce(tx, delivery);
+    if (recipient.waitKind) tx.defer(endWaitsBySignal, { id: recipient.id, signal, actor });
   }
   await tx.keepUp();
 }

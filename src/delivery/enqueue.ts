@@ -1,5 +1,5 @@
 import { DeliveryStatus } from "../../gen/lapse/v1/inbox.js";
-import type { SignalFilter } from "../../gen/lapse/v1/subscription.js";
+import type { SignalFilter, WaitKind } from "../../gen/lapse/v1/subscription.js";
 import { storable } from "../input/fields.js";
 import { addSeconds } from "../rules/plan.js";
 import { inAudience } from "../rules/visibility.js";
@@ -12,11 +12,12 @@ import { tagFor } from "./id.js";
 import type { DeliveryRow } from "./queries.js";
 import { claimRef, saveFilterError } from "./route-queries.js";
 
-/** Where a delivery goes. With no subscription, it is a retirement for a target that takes them all. */
+/** Where a delivery goes. With no subscription, it is a notice, or a retirement for a target that takes them all. */
 export interface Recipient {
   id: string;
   subscriberId: string;
   targetId?: string;
+  endpointId?: string;
   ackTimeoutSecs?: number;
 }
 
@@ -26,6 +27,7 @@ export interface Listener extends Recipient {
   filter?: SignalFilter | null;
   oncePerResource?: boolean;
   ownOnly?: boolean;
+  waitKind: WaitKind;
 }
 
 /** The one place that decides who gets a signal, when it arrives and when it is replayed. */
@@ -71,13 +73,14 @@ async function passes(tx: Transaction, id: string, expression: string, signal: S
 }
 
 export function newDelivery(tx: Transaction, signal: SignalRow, recipient: Recipient): DeliveryRow {
-  const { id: subscriptionId, subscriberId, targetId = "", ackTimeoutSecs = 0 } = recipient;
+  const { id: subscriptionId, subscriberId, targetId = "", endpointId = "", ackTimeoutSecs = 0 } = recipient;
   return {
     sequence: signal.sequence,
-    tag: tagFor(tx.workspaceId, signal.receivedAt, subscriptionId || `\0${targetId}`),
+    tag: tagFor(tx.workspaceId, signal.receivedAt, subscriptionId || `\0${targetId}\0${endpointId}`),
     subscriptionId,
     subscriberId,
     targetId,
+    endpointId,
     status: DeliveryStatus.PENDING,
     attempts: 0,
     failures: 0,
@@ -93,7 +96,7 @@ export function newDelivery(tx: Transaction, signal: SignalRow, recipient: Recip
 
 /** Tells whatever waits for a delivery that has just been queued. */
 export function announce(tx: Transaction, { subscriberId, targetId, ackDueAt }: DeliveryRow): void {
-  tx.count(targetId ? tx.metrics.webhooksQueued : tx.metrics.inboxQueued);
+  tx.count(tx.metrics.deliveries(targetId, "queued"));
   if (ackDueAt) tx.visitBy(ackDueAt);
   wake(tx, subscriberId);
   if (targetId) {

@@ -24,6 +24,7 @@ export const selectRouted = eachOf(
       oncePerResource: subscriptions.oncePerResource,
       ackTimeoutSecs: subscriptions.ackTimeoutSecs,
       targetId: subscriptions.targetId,
+      waitKind: subscriptions.waitKind,
       ownOnly: subscriptions.ownOnly,
     })
     .from(routes)

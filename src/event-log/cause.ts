@@ -25,6 +25,16 @@ export function describeCause(event: LogEvent): string {
       return `webhook target ${event.detail?.webhook?.targetId} was disabled: ${event.detail?.webhook?.reason}`;
     case EventType.PUSH_EXPIRING:
       return `the push channel of source ${event.sourceId} expires at ${event.detail?.pushExpiresAt}; renew it`;
+    case EventType.STALE:
+      return `it went idle, and its holder was warned; ${outlook(event)}`;
+    case EventType.RENEWED:
+      return `renewed, which cleared the warning; ${outlook(event)}`;
+    case EventType.REMINDED:
+      return `its holder was reminded; ${outlook(event)}`;
+    case EventType.FOLLOW_UP:
+      return `time to follow up: ${event.detail?.message}`;
+    case EventType.WAIT_ENDED:
+      return `${event.detail ? "a signal" : "a call"} ended the wait; ${outlook(event)}`;
     default:
       return whyRetired(event);
   }
@@ -33,14 +43,24 @@ export function describeCause(event: LogEvent): string {
 function whyRetired(event: LogEvent): string {
   if (event.reason === RetireReason.MANUAL) return "it was deleted by hand";
   if (event.reason === RetireReason.DEADLINE) return `its deadline, ${event.retireAt?.toISOString()}, passed`;
+  if (event.reason === RetireReason.IDLE) return "it was not renewed, updated or acked after its holder was warned";
+  if (event.reason === RetireReason.GAVE_UP) return "what it was waiting for did not come, so it gave up";
+  if (event.reason === RetireReason.MAX_LIFETIME) return "it reached the workspace's maximum lifetime";
   const graceSecs = event.detail?.graceSecs;
   return `${resource(event, "ended")}${graceSecs ? `, and the grace period of ${formatDuration(graceSecs)} passed` : ""}`;
 }
 
+const END_OF: Partial<Record<RetireReason, string>> = {
+  [RetireReason.DEADLINE]: "its deadline",
+  [RetireReason.TERMINAL]: "the end of the grace period",
+  [RetireReason.IDLE]: "the end of its idle grace",
+  [RetireReason.GAVE_UP]: "the end of its wait",
+  [RetireReason.MAX_LIFETIME]: "the end of its maximum lifetime",
+};
+
 function outlook({ retireAt, reason }: LogEvent): string {
   if (!retireAt) return "no retirement is due";
-  const why = reason === RetireReason.DEADLINE ? "its deadline" : "the end of the grace period";
-  return `due to retire at ${why}, ${retireAt.toISOString()}`;
+  return `due to retire at ${END_OF[reason]}, ${retireAt.toISOString()}`;
 }
 
 function resource({ trackedRef, detail }: LogEvent, what: string): string {

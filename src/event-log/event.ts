@@ -29,11 +29,9 @@ export const matches = ({ subscriptionId, sourceId, subscriberId, types }: Event
 /** An upper bound on its size as a message: UTF-8 needs up to 3 bytes a character, and the cause repeats some. */
 export function eventBytes({ subscriptionId, subscriberId, trackedRef, detail }: LogEvent): number {
   const repeated = trackedRef.length + (detail?.state?.length ?? 0) + (detail?.result?.length ?? 0);
-  const transition = detail?.transition ? 2 * JSON.stringify(detail.transition).length : 0;
+  const long = detail?.transition || detail?.message ? 2 * JSON.stringify(detail).length : 0;
   return (
-    3 * transition +
-    600 +
-    3 * (subscriptionId.length + subscriberId.length + (detail?.signalId?.length ?? 0) + 2 * repeated)
+    3 * long + 600 + 3 * (subscriptionId.length + subscriberId.length + (detail?.signalId?.length ?? 0) + 2 * repeated)
   );
 }
 
@@ -61,6 +59,7 @@ export function toEvent(event: LogEvent, cursors: Cursors): Event {
     result: detail?.result ?? "",
     traceId: detail?.traceparent?.split("-")[1] ?? "",
     changedFields: detail?.changedFields ?? [],
+    message: detail?.message ?? "",
     transition: detail?.transition,
     webhookTargetId: detail?.webhook?.targetId ?? "",
   };

@@ -2,6 +2,7 @@ import { type SQL, sql } from "drizzle-orm";
 import type { PgColumn, PgTable } from "drizzle-orm/pg-core";
 import {
   deliveredRefs,
+  embeddings,
   events,
   resources,
   retiredSubscriptions as retired,
@@ -26,6 +27,7 @@ export const purgeSubscriptions = statement<Counted>(
       order by retired_at limit ${SET_SIZE}),
     records as (delete from ${subscriptions} where ${inWorkspace} and id = any(array(select id from old))),
     guards as (delete from ${deliveredRefs} where ${inWorkspace} and subscription_id = any(array(select id from old))),
+    vectors as (delete from ${embeddings} where ${inWorkspace} and subscription_id = any(array(select id from old))),
     standings as (delete from ${retired} where ${inWorkspace} and id = any(array(select id from old)))
     select count(*) from old`,
   ["count"],

@@ -1,6 +1,15 @@
-import { events, polls, resources, retiredSubscriptions as retired, signals, subscribers } from "../db/schema/index.js";
+import {
+  events,
+  notices,
+  polls,
+  resources,
+  retiredSubscriptions as retired,
+  signals,
+  subscribers,
+} from "../db/schema/index.js";
 import type { Statement } from "../db/statement.js";
 import { purgeSignals } from "../delivery/purge.js";
+import { purgeNotices } from "../notices/queries.js";
 import { purgePolls } from "../polling/tracking.js";
 import type { Settings } from "../settings.js";
 import { purgeSubscribers } from "../subscribers/queries.js";
@@ -45,6 +54,12 @@ export function purgePasses(settings: Settings): Pass[] {
       earliest: firstTime(polls, polls.dueAt),
       ...keepFor(Math.max(retiredRetentionSecs, 2 * 86_400)),
       run: purgePolls,
+    },
+    {
+      name: "purge_notices",
+      earliest: firstTime(notices, notices.createdAt, notices.sequence),
+      ...keepFor(eventRetentionSecs),
+      run: counting(purgeNotices),
     },
     {
       name: "purge_events",

@@ -2,6 +2,7 @@ import { and, eq, lte, sql } from "drizzle-orm";
 import { RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
 import { liveSubscriptions as live } from "../db/schema/index.js";
 import { build, param, query } from "../db/statement.js";
+import { advance } from "../leases/steps.js";
 import { loadResources } from "../signals/resources.js";
 import { retire } from "../subscriptions/retire.js";
 import { resourceDetail } from "../subscriptions/settle.js";
@@ -31,7 +32,10 @@ const selectDue = query(
     .limit(SET_SIZE),
 );
 
-/** Deadlines and elapsed grace periods, soonest first: the planner has reduced both to `retire_at`. */
+const followsSteps = ({ reason }: { reason: RetireReason }): boolean =>
+  reason === RetireReason.IDLE || reason === RetireReason.GAVE_UP;
+
+/** Whatever is due, soonest first: the planner has reduced every kind of end to `retire_at`. */
 export const retireDue: Pass = {
   name: "retire",
   earliest: sql`select retire_at from ${live} where ${inWorkspace} and retire_at is not null order by retire_at limit 1`,
@@ -43,7 +47,11 @@ export const retireDue: Pass = {
       tx,
       due.filter(({ reason }) => reason === RetireReason.TERMINAL),
     );
-    for (const subscription of due) {
+    await advance(
+      tx,
+      due.filter(followsSteps).map(({ id }) => id),
+    );
+    for (const subscription of due.filter((one) => !followsSteps(one))) {
       const { reason, retireAt, graceSecs } = subscription;
       const resource = reason === RetireReason.TERMINAL ? resourceOf(subscription) : undefined;
       const detail = resource ? resourceDetail(resource, graceSecs) : null;

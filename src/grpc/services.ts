@@ -1,8 +1,10 @@
+import { AgentContextServiceDefinition } from "../../gen/lapse/v1/agent_context.js";
 import { CleanupPolicyServiceDefinition } from "../../gen/lapse/v1/cleanup_policy.js";
 import { EventServiceDefinition } from "../../gen/lapse/v1/event.js";
 import { InboxServiceDefinition } from "../../gen/lapse/v1/inbox.js";
 import { KeyServiceDefinition } from "../../gen/lapse/v1/key.js";
 import { LifecycleSignalServiceDefinition } from "../../gen/lapse/v1/lifecycle_signal.js";
+import { NotificationServiceDefinition } from "../../gen/lapse/v1/notification.js";
 import { PollServiceDefinition } from "../../gen/lapse/v1/poll.js";
 import { ShortcutServiceDefinition } from "../../gen/lapse/v1/shortcut.js";
 import { SourceServiceDefinition } from "../../gen/lapse/v1/source.js";
@@ -10,6 +12,7 @@ import { SubscriberServiceDefinition } from "../../gen/lapse/v1/subscriber.js";
 import { SubscriptionServiceDefinition } from "../../gen/lapse/v1/subscription.js";
 import { WebhookServiceDefinition } from "../../gen/lapse/v1/webhook.js";
 import { WorkspaceServiceDefinition } from "../../gen/lapse/v1/workspace.js";
+import { getAgentContext } from "../agent-context/context.js";
 import { listEvents } from "../event-log/list.js";
 import * as savedCursors from "../event-log/saved-cursors.js";
 import { watchEvents, watchRetirements } from "../event-log/watch.js";
@@ -19,6 +22,10 @@ import { listDeliveries } from "../inbox/list.js";
 import { replaySignals } from "../inbox/replay.js";
 import { streamDeliveries } from "../inbox/stream.js";
 import * as keys from "../keys/keys.js";
+import { endWait } from "../leases/end-wait.js";
+import { renewSubscriptions } from "../leases/renew.js";
+import * as notices from "../notices/notices.js";
+import * as preferences from "../notices/preferences.js";
 import * as policies from "../policies/named-policies.js";
 import { claimPolls, listPolls, reportPolls } from "../polling/polls.js";
 import { reportPush } from "../polling/push.js";
@@ -55,8 +62,12 @@ export const SERVICES = [
     updateSubscription,
     deleteSubscription,
     restoreSubscription,
+    renewSubscriptions,
+    endWait,
     watchRetirements,
   }),
+  service(NotificationServiceDefinition, { ...notices, ...preferences }),
+  service(AgentContextServiceDefinition, { getAgentContext }),
   service(
     {
       ...LifecycleSignalServiceDefinition,

@@ -6,6 +6,7 @@ import { deliveryId, parseDeliveryId } from "../delivery/id.js";
 import { findDeliveries } from "../delivery/message.js";
 import { type DeliveryRow, saveDeliveries } from "../delivery/queries.js";
 import { atMost, text, upTo } from "../input/fields.js";
+import { renewAfterAck } from "../leases/renew.js";
 import { LIMITS } from "../rules/limits.js";
 import { addSeconds } from "../rules/plan.js";
 import type { Transaction } from "../writes/transaction.js";
@@ -25,7 +26,7 @@ export async function ackDeliveries(
 ): Promise<api.AckDeliveriesResponse> {
   const { changed, unknownIds } = await change(core, caller, request, (row, tx) => {
     if (row.status === DeliveryStatus.ACKED) return undefined;
-    tx.count(tx.metrics.inboxAcked);
+    tx.count(tx.metrics.deliveries("", "acked"));
     return asAcked(row, tx.now);
   });
   return { acked: changed, unknownIds };
@@ -58,6 +59,7 @@ function change(
   const keys = ids.flatMap((id) => parseDeliveryId(id) ?? []);
   return writer.writeShared(caller.workspaceId, async (tx) => {
     const unknown = new Set(ids);
+    const acked = new Set<string>();
     let changed = 0;
     for (const row of await findDeliveries(tx, keys)) {
       if (row.targetId || (owner && row.subscriberId !== owner)) continue;
@@ -66,8 +68,10 @@ function change(
       if (!edited) continue;
       tx.queue(saveDeliveries, edited);
       tx.inboxes.add(row.subscriberId);
+      if (edited.ackedAt && row.subscriptionId) acked.add(row.subscriptionId);
       changed++;
     }
+    await renewAfterAck(tx, caller.actor, [...acked]);
     return { changed, unknownIds: [...unknown] };
   });
 }

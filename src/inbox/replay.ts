@@ -8,12 +8,13 @@ import { announce, newDelivery, recipientsOf } from "../delivery/enqueue.js";
 import { deliveryId } from "../delivery/id.js";
 import { findDeliveries } from "../delivery/message.js";
 import { type DeliveryRow, saveDeliveries } from "../delivery/queries.js";
-import { invalid, LapseError, quote } from "../errors.js";
+import { invalid } from "../errors.js";
 import { text, time } from "../input/fields.js";
 import { addSeconds } from "../rules/plan.js";
 import { findSubscriber } from "../subscribers/state.js";
 import { findSubscription } from "../subscriptions/get.js";
 import { selectPage } from "../subscriptions/list-query.js";
+import { subscriptionRetired } from "../subscriptions/record.js";
 import type { Transaction } from "../writes/transaction.js";
 import { selectToReplay, selectToReplayWhole } from "./queries.js";
 
@@ -66,19 +67,13 @@ async function* subscriptionsToReplay(
     );
     if (request.subscriberId && request.subscriberId !== subscriberId)
       throw invalid("subscriber_id", "does not hold that subscription; send one of them");
-    if (retiredAt) {
-      throw new LapseError(
-        "FAILED_PRECONDITION",
-        "SUBSCRIPTION_RETIRED",
-        `subscription ${quote(id)} is retired; restore it first`,
-      );
-    }
+    if (retiredAt) throw subscriptionRetired(id);
     yield id;
     return;
   }
   const subscriberId = namedSubscriber(caller, "subscription_id or subscriber_id", request.subscriberId);
   await findSubscriber(db, caller.workspaceId, subscriberId);
-  const states = [SubscriptionState.ACTIVE, SubscriptionState.RETIRING];
+  const states = [SubscriptionState.ACTIVE, SubscriptionState.RETIRING, SubscriptionState.STALE];
   const filter = { sourceId: "", subscriberId, trackedRef: "", states, labels: {} };
   for (let after: string | undefined = ""; after !== undefined; ) {
     const page = await selectPage(db, caller.workspaceId, filter, after, 100);

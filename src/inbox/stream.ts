@@ -83,6 +83,6 @@ async function lease(tx: Transaction, terms: Terms, stops: number): Promise<api.
   }));
   for (const row of leased) tx.queue(saveDeliveries, row);
   if (leased.length > 0) wake(tx, subscriber.id);
-  tx.count(tx.metrics.inboxLeased, leased.length);
+  tx.count(tx.metrics.deliveries("", "leased"), leased.length);
   return toDeliveries(tx, workspaceId, leased);
 }

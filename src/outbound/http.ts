@@ -9,7 +9,7 @@ import type { AddressGuard } from "./guard.js";
 export interface Post {
   url: string;
   headers: Record<string, string>;
-  body: string;
+  body: string | Buffer;
   /** For the whole exchange. */
   timeoutMs: number;
   /** The rest of a longer answer is not read. */

@@ -1,10 +1,11 @@
 import type * as api from "../../gen/lapse/v1/cleanup_policy.js";
 import type { Caller, Core } from "../core.js";
 import type { Connection } from "../db/connection.js";
-import { alreadyExists, type LapseError, notFound } from "../errors.js";
+import { alreadyExists, LapseError, notFound, quote } from "../errors.js";
 import { name as readName, required, requiredText, text } from "../input/fields.js";
 import { Page } from "../input/paging.js";
 import { LIMITS } from "../rules/limits.js";
+import { BUILT_IN_POLICIES } from "./built-in.js";
 import { readPolicy, samePolicy, toCleanupPolicy } from "./policy.js";
 import { type NamedPolicyRow, pagePolicies, removePolicy, savePolicies, selectPolicies } from "./queries.js";
 
@@ -18,7 +19,7 @@ export async function createCleanupPolicy(
 ): Promise<api.CreateCleanupPolicyResponse> {
   const row = readNamedPolicy(request.namedPolicy);
   await writer.write(workspaceId, async (tx) => {
-    const [existing] = await tx.run(selectPolicies, { names: [row.name] });
+    const existing = (await loadPolicies(tx, workspaceId, [row.name])).get(row.name);
     if (!existing) return tx.queue(savePolicies, row);
     if (!samePolicy(existing, row) || existing.ttlSecs !== row.ttlSecs || existing.description !== row.description) {
       throw alreadyExists("cleanup policy", row.name, "update it, or choose another name");
@@ -42,7 +43,11 @@ export async function listCleanupPolicies(
 ): Promise<api.ListCleanupPoliciesResponse> {
   const page = new Page(request, ["policies", workspaceId]);
   const found = await db.run(pagePolicies, { workspaceId, after: page.after[0] ?? "", limit: page.size + 1 });
-  const { rows, nextPageToken } = page.cut(found, (row) => [row.name]);
+  const builtIn = [...BUILT_IN_POLICIES.values()].filter(
+    ({ name }) => name > (page.after[0] ?? "") && !found.some((row) => row.name === name),
+  );
+  const all = [...found, ...builtIn].sort((a, b) => (a.name < b.name ? -1 : 1));
+  const { rows, nextPageToken } = page.cut(all, (row) => [row.name]);
   return { namedPolicies: rows.map(toNamedPolicy), nextPageToken };
 }
 
@@ -67,13 +72,29 @@ export async function deleteCleanupPolicy(
   const name = requiredText("name", request.name);
   await writer.write(workspaceId, async (tx) => {
     await findPolicy(tx, workspaceId, name);
+    if (name === tx.head.defaultPolicyName && !BUILT_IN_POLICIES.has(name)) {
+      throw new LapseError(
+        "FAILED_PRECONDITION",
+        "POLICY_IN_USE",
+        `cleanup policy ${quote(name)} is the workspace's default; change that first`,
+      );
+    }
     tx.send(removePolicy, { name });
   });
   return {};
 }
 
+export async function loadPolicies(
+  db: Connection,
+  workspaceId: string,
+  names: string[],
+): Promise<Map<string, NamedPolicyRow>> {
+  const stored = names.length > 0 ? await db.run(selectPolicies, { workspaceId, names }) : [];
+  return new Map([...BUILT_IN_POLICIES, ...stored.map((row) => [row.name, row] as const)]);
+}
+
 export async function findPolicy(db: Connection, workspaceId: string, name: string): Promise<NamedPolicyRow> {
-  const [row] = await db.run(selectPolicies, { workspaceId, names: [name] });
+  const row = (await loadPolicies(db, workspaceId, [name])).get(name);
   if (!row) throw policyNotFound(name);
   return row;
 }
@@ -91,4 +112,5 @@ const toNamedPolicy = (row: NamedPolicyRow): api.NamedCleanupPolicy => ({
   name: row.name,
   policy: toCleanupPolicy(row),
   description: row.description,
+  builtIn: BUILT_IN_POLICIES.has(row.name),
 });

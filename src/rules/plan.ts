@@ -5,7 +5,26 @@ export interface Policy {
   mode: CleanupMode;
   deadline: Date | null;
   graceSecs: number;
+  idleSecs: number;
+  idleGraceSecs: number;
 }
+
+/** What has happened so far, in milliseconds since 1970. Each part is there only if it applies. */
+export interface Clocks {
+  idle?: { activeAt: number; warnedAt?: number; warnedAgain?: true };
+  /** A nudge is a reminder or a follow-up. It gives up `lastSecs` after the last one. */
+  wait?: {
+    startedAt: number;
+    nudgedAt: number;
+    nudges: number;
+    maxNudges: number;
+    everySecs: number;
+    lastSecs: number;
+  };
+  lifetimeEnd?: number;
+}
+
+export type Step = "warn" | "warn again" | "nudge";
 
 export interface Plan {
   /** Null if it never retires by itself. */
@@ -14,6 +33,13 @@ export interface Plan {
   /** Its resource has ended and the grace period is running. */
   retiring: boolean;
 }
+
+export interface PlanWithStep extends Plan {
+  /** What must happen before it retires, if anything. */
+  step: { kind: Step; at: Date } | undefined;
+}
+
+export const SECOND_WARNING_SECS = 4 * 3600;
 
 export const usesDeadline = (mode: CleanupMode): boolean =>
   mode === CleanupMode.AT || mode === CleanupMode.ON_TERMINAL_OR_AT;
@@ -26,16 +52,54 @@ export const addSeconds = (time: Date, secs: number): Date => new Date(time.getT
 export const sameTime = (a: Date | null | undefined, b: Date | null | undefined): boolean =>
   a?.getTime() === b?.getTime();
 
-/** The one planner: when a subscription retires and why, given when its resource ended, if it has. */
-export function plan({ mode, deadline, graceSecs }: Policy, terminalAt: Date | null, now: Date): Plan {
-  if (!usesTerminal(mode) || terminalAt === null) {
-    return { retireAt: deadline, reason: deadline ? RetireReason.DEADLINE : RetireReason.UNSPECIFIED, retiring: false };
-  }
+/**
+ * The one planner: when a subscription retires and why, and what comes before that. The earliest end wins.
+ * An end that follows a warning or a nudge counts from when that really happens, so downtime skips none.
+ */
+export function plan(
+  subscription: Policy & { clocks: Clocks | null },
+  terminalAt: Date | null,
+  now: Date,
+): PlanWithStep {
+  const { mode, deadline, graceSecs, idleSecs, idleGraceSecs, clocks } = subscription;
+  const nowMs = now.getTime();
+  let endAt = Number.POSITIVE_INFINITY;
+  let reason = RetireReason.UNSPECIFIED as RetireReason;
+  const endsAt = (at: number, why: RetireReason): void => {
+    if (at < endAt) [endAt, reason] = [at, why];
+  };
+  const steps: [Step, number][] = [];
+
+  const retiring = usesTerminal(mode) && terminalAt !== null;
   // With no grace the end takes effect as soon as it is known, even if the provider's clock is ahead.
-  const graceEnd = graceSecs === 0 && terminalAt > now ? now : addSeconds(terminalAt, graceSecs);
-  return deadline !== null && deadline < graceEnd
-    ? { retireAt: deadline, reason: RetireReason.DEADLINE, retiring: true }
-    : { retireAt: graceEnd, reason: RetireReason.TERMINAL, retiring: true };
+  if (retiring)
+    endsAt(
+      graceSecs === 0 ? Math.min(terminalAt.getTime(), nowMs) : terminalAt.getTime() + graceSecs * 1000,
+      RetireReason.TERMINAL,
+    );
+  if (deadline) endsAt(deadline.getTime(), RetireReason.DEADLINE);
+  if (clocks?.lifetimeEnd !== undefined) endsAt(clocks.lifetimeEnd, RetireReason.MAX_LIFETIME);
+  if (clocks?.wait) {
+    const { nudgedAt, nudges, maxNudges, everySecs, lastSecs } = clocks.wait;
+    const nextAt = nudgedAt + everySecs * 1000;
+    const lastAt =
+      nudges < maxNudges ? Math.max(nextAt, nowMs) + (maxNudges - nudges - 1) * everySecs * 1000 : nudgedAt;
+    if (nudges < maxNudges) steps.push(["nudge", nextAt]);
+    endsAt(lastAt + lastSecs * 1000, RetireReason.GAVE_UP);
+  }
+  if (clocks?.idle) {
+    const { activeAt, warnedAt, warnedAgain } = clocks.idle;
+    const staleAt = activeAt + idleSecs * 1000;
+    endsAt((warnedAt ?? Math.max(staleAt, nowMs)) + idleGraceSecs * 1000, RetireReason.IDLE);
+    if (warnedAt === undefined) steps.push(["warn", staleAt]);
+    else if (!warnedAgain && reason === RetireReason.IDLE && idleGraceSecs > SECOND_WARNING_SECS) {
+      steps.push(["warn again", endAt - SECOND_WARNING_SECS * 1000]);
+    }
+  }
+
+  const [first] = steps.filter(([, at]) => at < endAt).sort(([, a], [, b]) => a - b);
+  const retireAt = reason === RetireReason.UNSPECIFIED ? null : new Date(endAt);
+  return { retireAt, reason, retiring, step: first && { kind: first[0], at: new Date(first[1]) } };
 }
 
 export const isDue = ({ retireAt }: Plan, now: Date): boolean => retireAt !== null && retireAt <= now;

@@ -1,13 +1,14 @@
 import { sql } from "drizzle-orm";
 import type { PgColumn } from "drizzle-orm/pg-core";
 import type { Connection } from "../db/connection.js";
-import { sources, webhookTargets } from "../db/schema/index.js";
+import { pushEndpoints, sources, webhookTargets } from "../db/schema/index.js";
 import { statement } from "../db/statement.js";
 import { SetupError } from "../errors.js";
 import type { Vault } from "./vault.js";
 
 /** Every column that holds what the vault seals. Each one's table has an `id`. */
 const SEALED_COLUMNS: PgColumn[] = [
+  pushEndpoints.auth,
   sources.webhookSecret,
   sources.oldWebhookSecret,
   sources.token,

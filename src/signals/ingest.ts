@@ -115,6 +115,6 @@ function play(tx: Transaction, known: SourceState, batch: SignalBatch, checked: 
     terminal === undefined ? undefined : { signal: { ...signal, terminal }, occurredAt, actor, traceparent };
   const change = report && changeResource(tx, known.resources.get(ref), report);
   if (change) known.resources.set(ref, change.resource);
-  known.taken.push({ signal, replan: change?.replan });
+  known.taken.push({ signal, actor, replan: change?.replan });
   return change?.superseded ? SignalOutcome.SUPERSEDED : SignalOutcome.ACCEPTED;
 }

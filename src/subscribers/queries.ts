@@ -6,6 +6,7 @@ import {
   holds,
   IS_OCCUPANCY,
   IS_UNACKED,
+  pushEndpoints,
   savedCursors,
   subscribers,
   subscriptions,
@@ -113,14 +114,15 @@ export const resumeDeliveries = statement<{ targetId: string }>(
   ["targetId"],
 );
 
-const has = (table: typeof subscriptions | typeof holds | typeof savedCursors, column: string) =>
+const has = (table: typeof subscriptions | typeof holds | typeof savedCursors | typeof pushEndpoints, column: string) =>
   sql`exists (select from ${table} t where t.workspace_id = ${workspace} and t.${sql.raw(column)} = s.id offset 0)`;
 
 /** One that is still in use is put back for another period, so that the next pass does not read it again. */
 export const purgeSubscribers = statement<{ count: number }>(
   "purge_subscribers",
   sql`with
-    old as (select id, coalesce(heartbeat_at > ${param("cutoff")}, false) or ${has(subscriptions, "subscriber_id")}
+    old as (select id, coalesce(heartbeat_at > ${param("cutoff")}, false) or preferences is not null
+        or ${has(pushEndpoints, "subscriber_id")} or ${has(subscriptions, "subscriber_id")}
         or ${has(holds, "subscriber_id")} or ${has(savedCursors, "owner")}
         or exists (select from ${deliveries} d where d.workspace_id = ${workspace} and d.subscriber_id = s.id
           and ${IS_UNACKED} offset 0) as used

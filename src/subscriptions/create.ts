@@ -4,15 +4,15 @@ import type { Caller, Core } from "../core.js";
 import { checkExpression } from "../delivery/filter.js";
 import { alreadyExists, LapseError, orRefusal } from "../errors.js";
 import { atMost, required } from "../input/fields.js";
-import { policyNotFound } from "../policies/named-policies.js";
+import { loadPolicies, policyNotFound } from "../policies/named-policies.js";
 import { applyPolicy } from "../policies/policy.js";
-import { selectPolicies } from "../policies/queries.js";
 import { pollRefs } from "../polling/tracking.js";
+import { startClocks } from "../rules/clocks.js";
 import { LIMITS } from "../rules/limits.js";
 import { loadResources } from "../signals/resources.js";
 import { existingSources, sourceNotFound } from "../sources/sources.js";
 import { ensureSubscribers } from "../subscribers/queries.js";
-import { selectTargets } from "../webhooks/queries.js";
+import { isChannel, selectTargets } from "../webhooks/queries.js";
 import { targetNotFound } from "../webhooks/targets.js";
 import type { Transaction } from "../writes/transaction.js";
 import type { WriteGroup } from "../writes/writer.js";
@@ -43,7 +43,10 @@ export async function batchCreateSubscriptions(
 }
 
 async function create({ writer, settings }: Core, caller: Caller, drafts: Draft[]): Promise<api.Subscription[]> {
-  for (const { field, filter } of drafts) if (filter) await checkExpression(`${field}.filter`, filter);
+  for (const { field, filter, wait } of drafts) {
+    if (filter) await checkExpression(`${field}.filter`, filter);
+    if (wait) await checkExpression(`${field}.wait.ends_on`, wait.endsOn);
+  }
   const records = await writer.writeTogether(caller.workspaceId, creations, {
     actor: caller.actor,
     drafts,
@@ -82,7 +85,12 @@ const creations: WriteGroup<Creation, SubscriptionRecord[]> = {
       for (const definition of fresh) {
         tx.queue(insertDefinitions, definition);
         const resource = known.resourceOf(definition);
-        const standing = settle(tx, definition, { actor, resource, action: { type: EventType.CREATED } });
+        const clocks = startClocks(definition, tx.head.maxLifetimeSecs, tx.now);
+        const standing = settle(
+          tx,
+          { ...definition, clocks },
+          { actor, resource, action: { type: EventType.CREATED } },
+        );
         tx.queue(ensureSubscribers, definition.subscriberId);
         if (!standing.retiredAt) addRoutes(tx, definition);
         known.records.set(definition.id, { ...definition, ...standing });
@@ -97,19 +105,22 @@ type Known = Awaited<ReturnType<typeof lookUp>>;
 async function lookUp(tx: Transaction, drafts: Draft[]) {
   const distinct = (values: string[]): string[] => [...new Set(values)].filter(Boolean);
   const chosenIds = distinct(drafts.map(({ id, requestDigest }) => requestDigest && id));
-  const names = distinct(drafts.map(({ policyName }) => policyName));
+  const names = distinct(
+    drafts.map(({ policyName, takesDefault }) => (takesDefault ? tx.head.defaultPolicyName : policyName)),
+  );
   const targetIds = distinct(drafts.map(({ targetId }) => targetId));
   const [sources, targets, policies, records, resourceOf] = await Promise.all([
     existingSources(tx, distinct(drafts.map(({ sourceId }) => sourceId))),
     targetIds.length > 0 ? tx.run(selectTargets, { keys: targetIds }) : [],
-    names.length > 0 ? tx.run(selectPolicies, { names }) : [],
+    loadPolicies(tx, tx.workspaceId, names),
     chosenIds.length > 0 ? tx.run(selectRecords, { ids: chosenIds }) : [],
     loadResources(tx, drafts),
   ]);
   return {
     sources,
-    targetIds: new Set(targets.map(({ id }) => id)),
-    policies: new Map(policies.map((policy) => [policy.name, policy])),
+    targetIds: new Set(targets.map(({ id }) => id).filter((id) => !isChannel(id))),
+    policies,
+    defaultPolicyName: tx.head.defaultPolicyName,
     records: new Map<string, SubscriptionRecord>(records.map((record) => [record.id, record])),
     resourceOf,
   };
@@ -118,7 +129,8 @@ async function lookUp(tx: Transaction, drafts: Draft[]) {
 /** The drafts that are new, as they will be stored. One that repeats an earlier request is left out. */
 function define(drafts: Draft[], known: Known, now: Date): Definition[] {
   const fresh = new Map<string, Definition>();
-  for (const { field, policy, ...draft } of drafts) {
+  for (const { field, policy, takesDefault, ...draft } of drafts) {
+    if (takesDefault) draft.policyName = known.defaultPolicyName;
     const earlier = known.records.get(draft.id) ?? fresh.get(draft.id);
     if (earlier) {
       if (earlier.requestDigest === draft.requestDigest) continue;

@@ -1,11 +1,12 @@
 import { createHash } from "node:crypto";
 import { v7 as timeOrderedId } from "uuid";
-import type { Subscription } from "../../gen/lapse/v1/subscription.js";
+import { Priority, type Subscription } from "../../gen/lapse/v1/subscription.js";
 import { checkMayChooseTarget, limitsToOwn, subscriberFor } from "../access/scope.js";
 import type { Caller } from "../core.js";
 import { readSignalFilter } from "../delivery/filter.js";
 import { invalid } from "../errors.js";
-import { labels, ref, requiredText, sortedEntries, text } from "../input/fields.js";
+import { enumValue, labels, ref, requiredText, sortedEntries, text } from "../input/fields.js";
+import { readWait } from "../leases/wait-terms.js";
 import { isBlank, type PolicyTemplate, readPolicy } from "../policies/policy.js";
 import { LIMITS } from "../rules/limits.js";
 import { checkCanRetire, type Definition } from "./record.js";
@@ -16,6 +17,8 @@ export interface Draft extends Omit<Definition, keyof PolicyTemplate | "createdA
   /** Where it stood in the request, for errors. */
   field: string;
   policy: PolicyTemplate;
+  /** It gave neither a policy nor a name, so the workspace's default applies. */
+  takesDefault: boolean;
 }
 
 export function readDraft(caller: Caller, field: string, message: Subscription): Draft {
@@ -31,6 +34,10 @@ export function readDraft(caller: Caller, field: string, message: Subscription):
     labels: labels(`${field}.labels`, message.labels),
     filter: readSignalFilter(`${field}.filter`, message.filter),
     filterError: null,
+    takesDefault: !message.cleanupPolicyName && isBlank(message.cleanupPolicy),
+    description: text(`${field}.description`, message.description, LIMITS.descriptionBytes),
+    priority: readPriority(`${field}.priority`, message.priority),
+    ...readWait(`${field}.wait`, message.wait),
     oncePerResource: message.oncePerResource,
     ackTimeoutSecs: message.ackTimeoutSecs,
     targetId: text(`${field}.webhook_target_id`, message.webhookTargetId),
@@ -47,16 +54,28 @@ export function readDraft(caller: Caller, field: string, message: Subscription):
   return draft;
 }
 
+export const readPriority = (field: string, priority: Priority): Priority =>
+  priority && enumValue(field, priority, Priority);
+
 export const bothPolicies = (field: string) =>
   invalid(`${field}.cleanup_policy_name`, "cannot be set with cleanup_policy; send one of them");
 
 /** Digests are stored, so add a field only at the end. Those that are not set leave the digest as it was. */
 function digest(draft: Draft): string {
-  const { mode, deadline, graceSecs, ttlSecs } = draft.policy;
+  const { mode, deadline, graceSecs, ttlSecs, idleSecs, idleGraceSecs } = draft.policy;
   const values = [
     ...[draft.sourceId, draft.subscriberId, draft.trackedRef, mode, deadline, graceSecs, ttlSecs, draft.policyName],
     ...[draft.title, sortedEntries(draft.labels), draft.filter, draft.oncePerResource, draft.ackTimeoutSecs],
-    ...[draft.targetId, draft.stopsSubscriber],
+    ...[
+      draft.targetId,
+      draft.stopsSubscriber,
+      idleSecs,
+      idleGraceSecs,
+      draft.description,
+      draft.priority,
+      draft.waitKind,
+      draft.wait,
+    ],
   ];
   const set = [...values.entries()].filter(([, value]) => value);
   return createHash("sha256").update(JSON.stringify(set)).digest("base64url").slice(0, 22);

@@ -1,4 +1,4 @@
-import { and, eq, gt, type SQL, sql } from "drizzle-orm";
+import { and, eq, gt, or, type SQL, sql } from "drizzle-orm";
 import type { RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
 import { SubscriptionState } from "../../gen/lapse/v1/subscription.js";
 import type { Connection } from "../db/connection.js";
@@ -9,6 +9,7 @@ import {
   subscriptions,
 } from "../db/schema/index.js";
 import { build, columnsOf, query, statement } from "../db/statement.js";
+import type { Clocks } from "../rules/plan.js";
 import { BUILT_IN_SOURCE } from "../sources/built-in.js";
 import type { SubscriptionRecord } from "./record.js";
 
@@ -20,6 +21,12 @@ export interface ListFilter {
   labels: Record<string, string>;
 }
 
+const IN_STATE: Partial<Record<SubscriptionState, SQL>> = {
+  [SubscriptionState.ACTIVE]: sql`not (${live.retiring} or ${live.stale})`,
+  [SubscriptionState.RETIRING]: sql`${live.retiring}`,
+  [SubscriptionState.STALE]: sql`(${live.stale} and not ${live.retiring})`,
+};
+
 /** Subscriptions by id. Live and retired ones come from one snapshot, so none is seen twice or missed. */
 export function selectPage(
   db: Connection,
@@ -29,7 +36,7 @@ export function selectPage(
   limit: number,
 ): Promise<SubscriptionRecord[]> {
   const wants = (state: SubscriptionState): boolean => filter.states.includes(state);
-  const [active, retiring] = [wants(SubscriptionState.ACTIVE), wants(SubscriptionState.RETIRING)];
+  const liveStates = filter.states.flatMap((state) => IN_STATE[state] ?? []);
 
   const from = (table: typeof live | typeof retired, condition: SQL | undefined) =>
     build
@@ -38,6 +45,8 @@ export function selectPage(
         retireAt: table.retireAt,
         reason: sql<RetireReason>`${table.reason}`,
         retiring: table === live ? sql<boolean>`${live.retiring}` : sql<boolean>`false`,
+        stale: table === live ? sql<boolean>`${live.stale}` : sql<boolean>`false`,
+        clocks: table === live ? sql<Clocks | null>`${live.clocks}` : sql<Clocks | null>`null::jsonb`,
         retiredAt: table === live ? sql<Date | null>`null::timestamptz` : sql<Date | null>`${retired.retiredAt}`,
         revision: table.revision,
       })
@@ -53,11 +62,11 @@ export function selectPage(
       ? sql`${subscriptions.labels} <> '{}' and ${subscriptions.labels} @> ${JSON.stringify(filter.labels)}`
       : undefined;
 
-  const inState = active === retiring ? undefined : eq(live.retiring, retiring);
+  const inState = liveStates.length === 3 ? undefined : or(...liveStates);
   const livePage = from(live, and(identifies(live, workspaceId, filter), inState));
   const retiredPage = from(retired, identifies(subscriptions, workspaceId, filter));
   if (!wants(SubscriptionState.RETIRED)) return db.run(query("list_live", livePage));
-  if (!active && !retiring) return db.run(query("list_retired", retiredPage));
+  if (liveStates.length === 0) return db.run(query("list_retired", retiredPage));
 
   const fields = Object.keys(livePage._.selectedFields) as (keyof SubscriptionRecord)[];
   const both = sql`(${livePage.getSQL()}) union all (${retiredPage.getSQL()}) order by 1 limit ${limit}`;

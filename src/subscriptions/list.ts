@@ -9,7 +9,7 @@ import { Page } from "../input/paging.js";
 import { type ListFilter, selectPage } from "./list-query.js";
 import { toSubscription } from "./record.js";
 
-const LIVE = [SubscriptionState.ACTIVE, SubscriptionState.RETIRING];
+const LIVE = [SubscriptionState.ACTIVE, SubscriptionState.RETIRING, SubscriptionState.STALE];
 
 export async function listSubscriptions(
   { db }: Core,

@@ -13,6 +13,8 @@ const selectOne = build
     retireAt: sql<Date | null>`coalesce(${live.retireAt}, ${retired.retireAt})`,
     reason: sql<RetireReason>`coalesce(${live.reason}, ${retired.reason})`,
     retiring: sql<boolean>`coalesce(${live.retiring}, false)`,
+    stale: sql<boolean>`coalesce(${live.stale}, false)`,
+    clocks: live.clocks,
     retiredAt: retired.retiredAt,
     revision: sql<number>`coalesce(${live.revision}, ${retired.revision})`,
   })
@@ -25,7 +27,10 @@ export const selectRecords = eachOf("select_subscriptions", "ids", selectOne);
 
 export const insertDefinitions = bulkInsert("insert_subscriptions", subscriptions);
 
-export const replaceDefinitions = bulkInsert("replace_subscriptions", subscriptions, { replaceOn: [subscriptions.id] });
+export const replaceDefinitions = bulkInsert("replace_subscriptions", subscriptions, {
+  replaceOn: [subscriptions.id],
+  keyOf: ({ id }) => id,
+});
 
 export const saveLive = bulkInsert("save_live_subscriptions", live, { replaceOn: [live.id], keyOf: (row) => row.id });
 

@@ -2,9 +2,10 @@ import { CleanupMode, type RetireReason } from "../../gen/lapse/v1/cleanup_polic
 import { type Subscription, SubscriptionState } from "../../gen/lapse/v1/subscription.js";
 import type { liveSubscriptions, subscriptions } from "../db/schema/index.js";
 import type { RowOf } from "../db/statement.js";
-import { invalid } from "../errors.js";
+import { invalid, LapseError, quote } from "../errors.js";
+import { toWait } from "../leases/wait-terms.js";
 import { toCleanupPolicy } from "../policies/policy.js";
-import type { Policy } from "../rules/plan.js";
+import type { Clocks, Policy } from "../rules/plan.js";
 import { BUILT_IN_SOURCE } from "../sources/built-in.js";
 
 /** What a caller has set. */
@@ -17,6 +18,8 @@ export interface Standing {
   retireAt: Date | null;
   reason: RetireReason;
   retiring: boolean;
+  stale: boolean;
+  clocks: Clocks | null;
   retiredAt: Date | null;
   revision: number;
 }
@@ -25,7 +28,9 @@ export type SubscriptionRecord = Definition & Standing;
 
 export function toSubscription(record: SubscriptionRecord): Subscription {
   const { filterError } = record;
-  const liveState = record.retiring ? SubscriptionState.RETIRING : SubscriptionState.ACTIVE;
+  const idle = record.clocks?.idle;
+  const unended = record.stale ? SubscriptionState.STALE : SubscriptionState.ACTIVE;
+  const liveState = record.retiring ? SubscriptionState.RETIRING : unended;
   return {
     id: record.id,
     sourceId: record.sourceId,
@@ -46,6 +51,11 @@ export function toSubscription(record: SubscriptionRecord): Subscription {
     ackTimeoutSecs: record.ackTimeoutSecs,
     webhookTargetId: record.targetId,
     stopSubscriberOnRetire: record.stopsSubscriber,
+    description: record.description,
+    priority: record.priority,
+    wait: toWait(record),
+    lastActiveAt: idle && new Date(idle.activeAt),
+    staleSince: idle?.warnedAt === undefined ? undefined : new Date(idle.warnedAt),
     filterError: filterError ? { ...filterError, occurredAt: new Date(filterError.at) } : undefined,
   };
 }
@@ -55,8 +65,9 @@ export const etagOf = ({ revision }: Standing): string => revision.toString(36);
 export function checkCanRetire(
   refField: string,
   { sourceId, trackedRef }: Pick<Definition, "sourceId" | "trackedRef">,
-  { mode }: Policy,
+  { mode, idleSecs }: Policy,
 ): void {
+  if (idleSecs > 0) return;
   if (mode === CleanupMode.ON_TERMINAL && sourceId === BUILT_IN_SOURCE) {
     throw invalid(
       "cleanup_policy.mode",
@@ -67,3 +78,10 @@ export function checkCanRetire(
     throw invalid(refField, "is required by mode ON_TERMINAL, which could otherwise never retire; name a resource");
   }
 }
+
+export const subscriptionRetired = (id: string): LapseError =>
+  new LapseError(
+    "FAILED_PRECONDITION",
+    "SUBSCRIPTION_RETIRED",
+    `subscription ${quote(id)} is retired; restore it first`,
+  );

@@ -7,6 +7,7 @@ import { LapseError, quote } from "../errors.js";
 import { requiredText } from "../input/fields.js";
 import { applyPolicy, readPolicy } from "../policies/policy.js";
 import { pollRefs } from "../polling/tracking.js";
+import { startClocks } from "../rules/clocks.js";
 import { isDue, plan } from "../rules/plan.js";
 import { loadResource } from "../signals/resources.js";
 import { existingSources } from "../sources/sources.js";
@@ -32,6 +33,7 @@ export async function restoreSubscription(
     if (!current.retiredAt) throw refuse("SUBSCRIPTION_LIVE", "is not retired; update it instead");
     const next = { ...current, ...(template && { ...applyPolicy(template, tx.now), policyName: "" }) };
     next.ownOnly ||= limitsToOwn(caller, next.sourceId);
+    next.clocks = startClocks(next, tx.head.maxLifetimeSecs, tx.now);
     next.routed = needsRoutes(next);
     checkCanRetire("tracked_resource_ref", next, next);
 
@@ -55,7 +57,7 @@ export async function restoreSubscription(
     tx.send(removeRetired, { id });
     tx.queue(replaceDefinitions, next);
     addRoutes(tx, next);
-    const action = { type: EventType.RESTORED, changedFields: template ? ["cleanup_policy"] : [] };
+    const action = { type: EventType.RESTORED, detail: template && { changedFields: ["cleanup_policy"] } };
     return { ...next, ...settle(tx, next, { actor: caller.actor, resource, action }) };
   });
   return { subscription: toSubscription(record) };

@@ -4,6 +4,7 @@ import { EventType } from "../../gen/lapse/v1/event.js";
 import type { EventDetail } from "../db/schema/index.js";
 import { type Derived, derive, RETIRED } from "../delivery/derived.js";
 import { removeRoutes } from "../delivery/route-queries.js";
+import { notifyCompletions } from "../notices/notify.js";
 import { BUILT_IN_SOURCE } from "../sources/built-in.js";
 import { stopAfterRetirement } from "../subscribers/gate.js";
 import { linkTo, tracer } from "../telemetry/tracing.js";
@@ -41,7 +42,7 @@ export function retire(tx: Transaction, retiree: Retiree, { actor, reason, retir
     retireAt,
     detail,
   });
-  const row = { id, retireAt, retiredAt: tx.now, reason, revision, retiring: false };
+  const row = { id, retireAt, retiredAt: tx.now, reason, revision, retiring: false, stale: false, clocks: null };
   tx.queue(moveToRetired, row);
   countLive(tx, sourceId, -1);
   if (retiree.routed) tx.queue(removeRoutes, id);
@@ -49,6 +50,7 @@ export function retire(tx: Transaction, retiree: Retiree, { actor, reason, retir
     const cause = `subscription ${id} retired (${reasonName(reason)})`;
     tx.defer(stopAfterRetirement, { subscriberId, actor, cause, subscription: retiree });
   }
+  if (reason === RetireReason.TERMINAL && tx.head.completionListeners > 0) tx.defer(notifyCompletions, retiree);
   derive(tx, () => retiredSignal(retiree, reason, detail));
 
   const { counts, traceparents } = tallyOf(tx);

@@ -1,12 +1,15 @@
 import { RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
 import { EventType } from "../../gen/lapse/v1/event.js";
+import { NoticeType } from "../../gen/lapse/v1/notification.js";
 import type { EventDetail } from "../db/schema/index.js";
 import { exhausted } from "../errors.js";
-import { isDue, type Plan, type Policy, plan, samePlan } from "../rules/plan.js";
+import { withdrawNotices } from "../notices/notify.js";
+import { policyOf } from "../policies/policy.js";
+import { type Clocks, isDue, type Policy, plan, samePlan } from "../rules/plan.js";
 import type { ResourceRow } from "../signals/queries.js";
 import type { Transaction } from "../writes/transaction.js";
 import { saveLive } from "./queries.js";
-import type { Standing } from "./record.js";
+import type { LiveSubscription, Standing } from "./record.js";
 import { countLive, type Retiree, retire } from "./retire.js";
 
 type ResourceFacts = Pick<ResourceRow, "state" | "result" | "signalId" | "traceparent" | "audience">;
@@ -15,47 +18,69 @@ interface Change {
   actor: string;
   /** The state of the resource that it tracks, if any is known. */
   resource: ResourceRow | undefined;
-  /** Its plan until now; unset if it was not live. */
-  before?: Plan;
-  /** What the caller did to it. Unset when a signal changed its resource. */
-  action?: { type: EventType; changedFields?: string[] };
+  /** How it stood until now; unset if it was not live. */
+  before?: Omit<Standing, "retiredAt">;
+  /** What was done to it. Unset when a signal changed its resource, or when there is nothing to log. */
+  action?: { type: EventType; detail?: EventDetail };
+  /** Only its clocks have moved, so a grace period that is running is not announced again. */
+  quiet?: boolean;
 }
 
+type Settling = Retiree & Policy & Pick<LiveSubscription, "clocks" | "waitKind">;
+
 /** Plans a subscription after a change, logs what follows from it, and stores it as live or retires it. */
-export function settle(tx: Transaction, subscription: Retiree & Policy, change: Change): Standing {
-  const { actor, resource, before, action } = change;
-  const { id, sourceId, subscriberId, trackedRef, routed, stopsSubscriber, mode, deadline, graceSecs } = subscription;
+export function settle(tx: Transaction, subscription: Settling, change: Change): Standing {
+  const { actor, resource, before, action, quiet } = change;
+  const { id, sourceId, subscriberId, trackedRef, routed, stopsSubscriber, waitKind, clocks } = subscription;
   const next = plan(subscription, resource?.terminalAt ?? null, tx.now);
-  const { retireAt, reason, retiring } = next;
-  const log = (type: EventType, detail: EventDetail | null) =>
-    tx.append({ type, subscriptionId: id, sourceId, subscriberId, trackedRef, actor, reason, retireAt, detail });
-  const byResource = resource ? resourceDetail(resource, graceSecs) : null;
+  const { retireAt, reason, retiring, step } = next;
+  let revision = before?.revision ?? 0;
+  const log = (type: EventType, detail: EventDetail | null): void => {
+    revision = tx.append({
+      type,
+      subscriptionId: id,
+      sourceId,
+      subscriberId,
+      trackedRef,
+      actor,
+      reason,
+      retireAt,
+      detail,
+    }).position;
+  };
+  const byResource = resource ? resourceDetail(resource, subscription.graceSecs) : null;
 
   if (!before) countLive(tx, sourceId, 1);
-  if (action) log(action.type, action.changedFields?.length ? { changedFields: action.changedFields } : null);
+  if (action) log(action.type, action.detail ?? null);
   if (isDue(next, tx.now)) {
     const detail = reason === RetireReason.TERMINAL ? byResource : null;
     return retire(tx, subscription, { actor, reason, retireAt, detail });
   }
-  if (retiring && !(before && samePlan(before, next))) log(EventType.RETIREMENT_SCHEDULED, byResource);
+  if (retiring && !quiet && !(before && samePlan(before, next))) log(EventType.RETIREMENT_SCHEDULED, byResource);
   if (!retiring && before?.retiring) log(EventType.RETIREMENT_CALLED_OFF, action ? null : byResource);
+  if (before?.clocks) withdrawVoidWarnings(tx, id, before.clocks, clocks);
 
-  const revision = tx.head.position;
-  tx.queue(saveLive, {
-    id,
-    sourceId,
-    subscriberId,
-    trackedRef,
-    routed,
-    stopsSubscriber,
-    mode,
-    deadline,
-    graceSecs,
-    ...next,
+  const standing = {
+    retireAt,
+    reason,
+    retiring,
+    stale: clocks?.idle?.warnedAt !== undefined,
+    clocks,
     revision,
-  });
-  if (retireAt) tx.visitBy(retireAt);
-  return { retireAt, reason, retiring, retiredAt: null, revision };
+    retiredAt: null,
+  };
+  const identity = { id, sourceId, subscriberId, trackedRef, routed, stopsSubscriber, waitKind };
+  tx.queue(saveLive, { ...identity, ...policyOf(subscription), ...standing, stepAt: step?.at ?? null });
+  if (retireAt) tx.visitBy(step?.at ?? retireAt);
+  return standing;
+}
+
+function withdrawVoidWarnings(tx: Transaction, id: string, before: Clocks, after: Clocks | null): void {
+  const types: NoticeType[] = [];
+  if (before.idle?.warnedAt !== undefined && after?.idle?.warnedAt === undefined)
+    types.push(NoticeType.STALE_WARNING, NoticeType.TIMEOUT_IMMINENT);
+  if ((before.wait?.nudges ?? 0) > (after?.wait?.nudges ?? 0)) types.push(NoticeType.INPUT_REMINDER);
+  if (types.length > 0) tx.defer(withdrawNotices, { id, types });
 }
 
 export function resourceDetail(

@@ -7,6 +7,8 @@ const POLICY_PARTS = {
   "cleanup_policy.at": "at",
   "cleanup_policy.grace_period_secs": "gracePeriodSecs",
   "cleanup_policy.ttl_secs": "ttlSecs",
+  "cleanup_policy.idle_timeout_secs": "idleTimeoutSecs",
+  "cleanup_policy.idle_grace_secs": "idleGraceSecs",
 } as const satisfies Record<string, keyof CleanupPolicy>;
 
 type PolicyPart = keyof typeof POLICY_PARTS;
@@ -22,6 +24,9 @@ const updatable = (message: Subscription) => ({
   ack_timeout_secs: message.ackTimeoutSecs,
   webhook_target_id: message.webhookTargetId,
   stop_subscriber_on_retire: message.stopSubscriberOnRetire,
+  description: message.description,
+  priority: message.priority,
+  wait: message.wait,
 });
 
 export type UpdatableField = keyof ReturnType<typeof updatable>;

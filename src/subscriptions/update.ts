@@ -1,5 +1,4 @@
 import { isDeepStrictEqual } from "node:util";
-import { CleanupPolicy } from "../../gen/lapse/v1/cleanup_policy.js";
 import { EventType } from "../../gen/lapse/v1/event.js";
 import type * as api from "../../gen/lapse/v1/subscription.js";
 import { checkMayChooseTarget, limitsToOwn } from "../access/scope.js";
@@ -8,24 +7,31 @@ import { checkExpression, readSignalFilter } from "../delivery/filter.js";
 import { removeRoutes } from "../delivery/route-queries.js";
 import { invalid, LapseError, quote } from "../errors.js";
 import { labels, ref, required, requiredText, text } from "../input/fields.js";
-import { findPolicy } from "../policies/named-policies.js";
-import { applyPolicy, isBlank, policyOf, readPolicy, samePolicy, toCleanupPolicy } from "../policies/policy.js";
+import { renew } from "../leases/renew.js";
+import { readWait } from "../leases/wait-terms.js";
+import { samePolicy } from "../policies/policy.js";
 import { pollRefs } from "../polling/tracking.js";
+import { withActivity, withWait } from "../rules/clocks.js";
 import { LIMITS } from "../rules/limits.js";
-import type { Policy } from "../rules/plan.js";
 import { loadResource } from "../signals/resources.js";
 import { existingSources } from "../sources/sources.js";
 import { findTarget } from "../webhooks/targets.js";
-import type { Transaction } from "../writes/transaction.js";
-import { bothPolicies } from "./draft.js";
+import { readPriority } from "./draft.js";
 import { findSubscription } from "./get.js";
 import { replaceDefinitions } from "./queries.js";
-import { checkCanRetire, type Definition, etagOf, type SubscriptionRecord, toSubscription } from "./record.js";
+import {
+  checkCanRetire,
+  type Definition,
+  etagOf,
+  type SubscriptionRecord,
+  subscriptionRetired,
+  toSubscription,
+} from "./record.js";
 import { addRoutes, needsRoutes } from "./routing.js";
 import { settle } from "./settle.js";
 import { readUpdateMask, type UpdatableField, type UpdateMask } from "./update-mask.js";
+import { nextPolicy } from "./update-policy.js";
 
-const POLICY_FIELD = "subscription.cleanup_policy";
 const REF_FIELD = "subscription.tracked_resource_ref";
 
 export async function updateSubscription(
@@ -38,6 +44,7 @@ export async function updateSubscription(
   const mask = readUpdateMask(request.updateMask, message);
   const edits = readEdits(message, mask);
   await checkExpression("subscription.filter", edits.filter);
+  await checkExpression("subscription.wait.ends_on", edits.wait?.endsOn);
 
   const record = await writer.write(caller.workspaceId, async (tx) => {
     const current = await findSubscription(tx, caller, id);
@@ -45,7 +52,15 @@ export async function updateSubscription(
     const next = { ...current, ...edits, ...(await nextPolicy(tx, current, message, mask)) };
     checkCanRetire(REF_FIELD, next, next);
     const changedFields = differences(current, next);
-    if (changedFields.length === 0) return current;
+    if (changedFields.length === 0) {
+      await renew(tx, caller.actor, [current]);
+      return current;
+    }
+    next.clocks = withActivity(
+      changedFields.includes("wait") ? withWait(current.clocks, next.wait, tx.now) : current.clocks,
+      next,
+      tx.now,
+    );
 
     if (next.targetId !== current.targetId) {
       checkMayChooseTarget(caller);
@@ -57,7 +72,7 @@ export async function updateSubscription(
     next.routed = needsRoutes(next);
 
     const resource = await loadResource(tx, next);
-    const action = { type: EventType.UPDATED, changedFields };
+    const action = { type: EventType.UPDATED, detail: { changedFields } };
     if (next.trackedRef !== current.trackedRef) pollRefs(tx, await existingSources(tx, [next.sourceId]), [next]);
     if (current.routed) tx.send(removeRoutes.statement, { keys: [id] });
     tx.queue(replaceDefinitions, next);
@@ -78,14 +93,15 @@ function readEdits(message: api.Subscription, { fields }: UpdateMask): Partial<D
   if (fields.has("ack_timeout_secs")) edits.ackTimeoutSecs = message.ackTimeoutSecs;
   if (fields.has("webhook_target_id")) edits.targetId = text("subscription.webhook_target_id", message.webhookTargetId);
   if (fields.has("stop_subscriber_on_retire")) edits.stopsSubscriber = message.stopSubscriberOnRetire;
-  return edits;
+  if (fields.has("description"))
+    edits.description = text("subscription.description", message.description, LIMITS.descriptionBytes);
+  if (fields.has("priority")) edits.priority = readPriority("subscription.priority", message.priority);
+  return fields.has("wait") ? { ...edits, ...readWait("subscription.wait", message.wait) } : edits;
 }
 
 function checkUpdatable(current: SubscriptionRecord, message: api.Subscription, everyFieldCounts: boolean): void {
   const name = `subscription ${quote(current.id)}`;
-  if (current.retiredAt) {
-    throw new LapseError("FAILED_PRECONDITION", "SUBSCRIPTION_RETIRED", `${name} is retired; restore it first`);
-  }
+  if (current.retiredAt) throw subscriptionRetired(current.id);
   if (message.etag && message.etag !== etagOf(current)) {
     throw new LapseError("ABORTED", "ETAG_MISMATCH", `${name} has changed since that etag; get it again and retry`);
   }
@@ -95,37 +111,6 @@ function checkUpdatable(current: SubscriptionRecord, message: api.Subscription, 
       throw invalid(`subscription.${field}`, "cannot be changed; create another subscription");
     }
   }
-}
-
-async function nextPolicy(
-  tx: Transaction,
-  current: Definition,
-  message: api.Subscription,
-  { fields, policyParts }: UpdateMask,
-): Promise<Policy & { policyName: string }> {
-  const hasPolicy = fields.has("cleanup_policy") || policyParts.length > 0;
-  const given = fields.has("cleanup_policy") ? message.cleanupPolicy : merge(current, message, policyParts);
-  const policy = hasPolicy ? applyPolicy(readPolicy(POLICY_FIELD, given), tx.now) : policyOf(current);
-  if (!fields.has("cleanup_policy_name")) {
-    return { ...policy, policyName: samePolicy(policy, current) ? current.policyName : "" };
-  }
-
-  const policyName = text("subscription.cleanup_policy_name", message.cleanupPolicyName);
-  if (!policyName) return { ...policy, policyName };
-  if (hasPolicy && !isBlank(given)) {
-    // A subscription that was read and sent back carries both, and asks for no change to either.
-    if (policyName === current.policyName && samePolicy(policy, current)) return { ...policy, policyName };
-    throw bothPolicies("subscription");
-  }
-  return { ...applyPolicy(await findPolicy(tx, tx.workspaceId, policyName), tx.now), policyName };
-}
-
-function merge(current: Policy, message: api.Subscription, parts: (keyof CleanupPolicy)[]): CleanupPolicy {
-  const given = message.cleanupPolicy ?? CleanupPolicy.create();
-  const merged = toCleanupPolicy(current);
-  // A new time to live replaces the deadline that an earlier one became.
-  if (parts.includes("ttlSecs") && given.ttlSecs) merged.at = undefined;
-  return Object.assign(merged, Object.fromEntries(parts.map((part) => [part, given[part]])));
 }
 
 function differences(a: Definition, b: Definition): UpdatableField[] {
@@ -140,6 +125,9 @@ function differences(a: Definition, b: Definition): UpdatableField[] {
     ack_timeout_secs: a.ackTimeoutSecs !== b.ackTimeoutSecs,
     webhook_target_id: a.targetId !== b.targetId,
     stop_subscriber_on_retire: a.stopsSubscriber !== b.stopsSubscriber,
+    description: a.description !== b.description,
+    priority: a.priority !== b.priority,
+    wait: !isDeepStrictEqual(a.wait, b.wait),
   };
   return (Object.keys(differs) as UpdatableField[]).filter((field) => differs[field]);
 }

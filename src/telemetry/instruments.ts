@@ -15,8 +15,8 @@ export function instruments(meters: Meter[]) {
   return {
     counter: adder("createCounter"),
     upDown: adder("createUpDownCounter"),
-    seconds(name: string, description: string) {
-      const options = { description, unit: "s", advice: { explicitBucketBoundaries: SECONDS } };
+    seconds(name: string, description: string, buckets = SECONDS) {
+      const options = { description, unit: "s", advice: { explicitBucketBoundaries: buckets } };
       const all = meters.map((meter) => meter.createHistogram(name, options));
       return {
         record(value: number, labels?: Attributes): void {

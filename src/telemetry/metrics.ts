@@ -6,6 +6,8 @@ import type { ErrorCode, LapseError } from "../errors.js";
 import { version } from "../package-files.js";
 import { instruments } from "./instruments.js";
 
+const STEPS = ["queued", "leased", "acked", "failed", "dead"] as const;
+const LONG_SECONDS = [60, 600, 3600, 21_600, 86_400, 259_200, 604_800, 2_592_000];
 const REFUSALS: ErrorCode[] = ["UNAUTHENTICATED", "PERMISSION_DENIED", "RESOURCE_EXHAUSTED"];
 
 /** A counter with its labels chosen. */
@@ -31,14 +33,22 @@ export function createMetrics() {
     return { add: (count) => of.add(count, labels) };
   };
 
+  const deliveryTallies = new Map(
+    ["inbox", "webhook", "email", "push"].flatMap((channel) =>
+      STEPS.map((step) => [`${channel} ${step}`, tally(deliveries, { channel, step })] as const),
+    ),
+  );
+
   const defined = {
-    inboxQueued: tally(deliveries, { channel: "inbox", step: "queued" }),
-    inboxLeased: tally(deliveries, { channel: "inbox", step: "leased" }),
-    inboxAcked: tally(deliveries, { channel: "inbox", step: "acked" }),
-    webhooksQueued: tally(deliveries, { channel: "webhook", step: "queued" }),
-    webhooksDelivered: tally(deliveries, { channel: "webhook", step: "acked" }),
-    webhooksFailed: tally(deliveries, { channel: "webhook", step: "failed" }),
-    webhooksDead: tally(deliveries, { channel: "webhook", step: "dead" }),
+    /** `targetId` is a delivery's. */
+    deliveries(targetId: string, step: (typeof STEPS)[number]): Tally {
+      const channel = targetId === "" ? "inbox" : targetId.startsWith("@") ? targetId.slice(1) : "webhook";
+      return deliveryTallies.get(`${channel} ${step}`) as Tally;
+    },
+    renewals: tally(counter("lapse_renewals", "Idle clocks reset by a renewal or an ack.")),
+    notices: counter("lapse_notices", "Notices, by type."),
+    waits: seconds("lapse_wait_seconds", "How long waits lasted that were answered, by kind.", LONG_SECONDS),
+    agentContexts: counter("lapse_agent_contexts", "GetAgentContext calls, by ranking."),
     deliveriesExpired: tally(counter("lapse_deliveries_expired", "Deliveries that were purged without an ack.")),
     filterErrors: tally(counter("lapse_filter_errors", "Filter expressions that failed on a signal.")),
     subscribersStopped: tally(subscribers, { change: "stopped" }),
@@ -74,7 +84,8 @@ export function createMetrics() {
 
   // A series that starts at zero lets a rate show its first event.
   for (const outcome of ["accepted", "duplicate", "superseded", "rejected"]) defined.signals.add(0, { outcome });
-  for (const reason of ["manual", "deadline", "terminal"]) defined.retirements.add(0, { reason });
+  for (const reason of ["manual", "deadline", "terminal", "idle", "gave_up", "max_lifetime"])
+    defined.retirements.add(0, { reason });
   defined.gcFailures.add(0, { pass: "retire" });
   defined.watchers.add(0);
 

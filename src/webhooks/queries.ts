@@ -3,8 +3,10 @@ import { DeliveryStatus } from "../../gen/lapse/v1/inbox.js";
 import { bulkInsert, bulkKeyed } from "../db/bulk-write.js";
 import {
   deliveries,
+  IS_UNACKED,
   IS_WEBHOOK,
   liveSubscriptions as live,
+  subscribers,
   subscriptions,
   webhookTargets as targets,
 } from "../db/schema/index.js";
@@ -12,6 +14,9 @@ import { anyOf, build, columnsOf, param, query, type RowOf, statement } from "..
 import { isStopped } from "../delivery/queries.js";
 
 export type TargetRow = RowOf<typeof targets>;
+
+/** The rows for e-mail and push, which no caller can see or name. */
+export const isChannel = (targetId: string): boolean => targetId.startsWith("@");
 
 const workspace = param("workspaceId");
 const inWorkspace = eq(targets.workspaceId, workspace);
@@ -22,7 +27,7 @@ export const selectTargets = query("select_targets", select().where(and(inWorksp
 export const pageTargets = query(
   "page_targets",
   select()
-    .where(and(inWorkspace, gt(targets.id, param("after"))))
+    .where(and(inWorkspace, gt(targets.id, param("after")), sql`id not like '@%'`))
     .orderBy(targets.id)
     .limit(param("limit")),
 );
@@ -83,6 +88,19 @@ export const selectToPost = query(
     .where(and(ofTarget, lte(deliveries.nextAttemptAt, param("until"))))
     .orderBy(deliveries.nextAttemptAt, deliveries.sequence)
     .limit(param("limit")),
+);
+
+export const selectRestOfDigests = query(
+  "select_rest_of_digests",
+  build
+    .select({ ...columnsOf(deliveries), stopped: isStopped })
+    .from(deliveries)
+    .where(
+      sql`workspace_id = ${workspace} and target_id = ${param("id")} and ${IS_UNACKED} and next_attempt_at <= ${param("now")}
+        and subscriber_id = any(array(select id from ${subscribers} s where s.workspace_id = ${workspace}
+          and s.id = any(${param("keys")}) and s.preferences->>'digestAt' <> ''))`,
+    )
+    .limit(500),
 );
 
 /** A target's deliveries that are dead, or with `dead` false, still on their way; in sets. */

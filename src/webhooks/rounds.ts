@@ -3,18 +3,21 @@ import { type Delivery, DeliveryStatus } from "../../gen/lapse/v1/inbox.js";
 import { derive } from "../delivery/derived.js";
 import { deliveryId, parseDeliveryId } from "../delivery/id.js";
 import { findDeliveries, thatFit, toDeliveries } from "../delivery/message.js";
-import { saveDeliveries } from "../delivery/queries.js";
+import { type DeliveryRow, saveDeliveries } from "../delivery/queries.js";
 import { ABOUT_NOTHING } from "../event-log/event.js";
 import { GC_ACTOR } from "../gc/pass.js";
 import { asAcked } from "../inbox/ack.js";
+import { EMAIL_TARGET } from "../notices/queries.js";
 import type { Answer } from "../outbound/http.js";
 import { addSeconds } from "../rules/plan.js";
 import { DEAD_AFTER_SECS, readRetryAfter, retryWaitSecs } from "../rules/webhook-retry.js";
 import type { Transaction } from "../writes/transaction.js";
 import { asDead } from "./dead-letters.js";
-import { saveTargets, selectTargets, selectToPost, type TargetRow } from "./queries.js";
+import { isChannel, saveTargets, selectRestOfDigests, selectTargets, selectToPost, type TargetRow } from "./queries.js";
 
 export const POSTS_AT_ONCE = 32;
+// Mail servers limit how many connections one client may have.
+const MAILS_AT_ONCE = 5;
 export const TIMEOUT_SECS = 15;
 /** After this, another replica takes over from one that died while it was sending. */
 export const LEASE_SECS = 2 * TIMEOUT_SECS;
@@ -22,11 +25,15 @@ export const LEASE_SECS = 2 * TIMEOUT_SECS;
 export interface Attempt {
   delivery: Delivery;
   answer: Answer;
+  /** No retry could help. */
+  final?: boolean;
 }
 
 export interface Round {
   target: TargetRow;
   deliveries: Delivery[];
+  /** By delivery, for push. */
+  endpointIds: Map<string, string>;
   now: Date;
 }
 
@@ -40,19 +47,36 @@ export async function nextRound(
   const [target] = await tx.run(selectTargets, { keys: [id] });
   if (!target) return undefined;
   const pauseSecs = await record(tx, target, attempts);
-  const deliveries = mayGoOn && pauseSecs === 0 && !target.disabledReason ? await lease(tx, id) : [];
+  const leased = mayGoOn && pauseSecs === 0 && !target.disabledReason ? await lease(tx, id) : [];
+  const deliveries = await toDeliveries(tx, tx.workspaceId, leased);
 
   const [next] = await tx.run(selectToPost, { id, until: "infinity", limit: 1 });
   target.dueAt = next?.nextAttemptAt ?? null;
   target.busyUntil = addSeconds(tx.now, deliveries.length > 0 ? LEASE_SECS : pauseSecs);
   tx.queue(saveTargets, target);
-  if (deliveries.length > 0) return { target, deliveries, now: tx.now };
+  if (deliveries.length > 0)
+    return {
+      target,
+      deliveries,
+      endpointIds: new Map(leased.map((row) => [deliveryId(row), row.endpointId])),
+      now: tx.now,
+    };
   if (target.dueAt) tx.visitBy(new Date(Math.max(target.dueAt.getTime(), target.busyUntil.getTime())));
   return undefined;
 }
 
-async function lease(tx: Transaction, id: string): Promise<Delivery[]> {
-  const due = await tx.run(selectToPost, { id, until: tx.now, limit: POSTS_AT_ONCE });
+async function lease(tx: Transaction, id: string): Promise<DeliveryRow[]> {
+  const due = await tx.run(selectToPost, {
+    id,
+    until: tx.now,
+    limit: id === EMAIL_TARGET ? MAILS_AT_ONCE : POSTS_AT_ONCE,
+  });
+  if (id === EMAIL_TARGET) {
+    // A digest must not be split over rounds.
+    const taken = new Set(due.map(deliveryId));
+    const rest = await tx.run(selectRestOfDigests, { id, keys: due.map(({ subscriberId }) => subscriberId) });
+    due.push(...rest.filter((row) => !taken.has(deliveryId(row))));
+  }
   // These wait, with no next attempt, until their subscriber is started.
   for (const row of due.filter(({ stopped }) => stopped)) tx.queue(saveDeliveries, { ...row, nextAttemptAt: null });
   const leased = (
@@ -68,7 +92,7 @@ async function lease(tx: Transaction, id: string): Promise<Delivery[]> {
     nextAttemptAt: addSeconds(tx.now, LEASE_SECS),
   }));
   for (const row of leased) tx.queue(saveDeliveries, row);
-  return toDeliveries(tx, tx.workspaceId, leased);
+  return leased;
 }
 
 /** Updates the deliveries and `target`, and returns how long the endpoint has asked to be left alone. */
@@ -79,27 +103,29 @@ async function record(tx: Transaction, target: TargetRow, attempts: Attempt[]): 
   target.failingSince = attempts.some(({ answer }) => succeeded(answer)) ? null : (target.failingSince ?? tx.now);
   let pauseSecs = 0;
 
-  for (const { delivery, answer } of attempts) {
+  for (const { delivery, answer, final } of attempts) {
     const row = rows.get(delivery.id);
     // It may have been taken over, redelivered or abandoned meanwhile.
     if (row?.status !== DeliveryStatus.LEASED || row.attempts !== delivery.attempts) continue;
     if (succeeded(answer)) {
       tx.queue(saveDeliveries, asAcked(row, tx.now));
-      tx.count(tx.metrics.webhooksDelivered);
+      tx.count(tx.metrics.deliveries(target.id, "acked"));
       continue;
     }
     const lastError = describe(answer);
     const retryAfterSecs = answer.status ? readRetryAfter(answer.headers["retry-after"], tx.now) : 0;
-    if (answer.status === 429 || answer.status === 503) pauseSecs = Math.max(pauseSecs, retryAfterSecs);
     const failed = { ...row, failures: row.failures + 1 };
-    const waitSecs = retryWaitSecs(failed.failures, retryAfterSecs);
-    tx.count(waitSecs ? tx.metrics.webhooksFailed : tx.metrics.webhooksDead);
+    const waitSecs = final ? undefined : retryWaitSecs(failed.failures, retryAfterSecs);
+    tx.count(tx.metrics.deliveries(target.id, waitSecs ? "failed" : "dead"));
     tx.queue(
       saveDeliveries,
       waitSecs
         ? { ...failed, status: DeliveryStatus.PENDING, lastError, nextAttemptAt: addSeconds(tx.now, waitSecs) }
         : asDead(failed, lastError),
     );
+    // A channel stands for many endpoints, so one of them neither pauses nor disables it.
+    if (isChannel(target.id)) continue;
+    if (answer.status === 429 || answer.status === 503) pauseSecs = Math.max(pauseSecs, retryAfterSecs);
     if (answer.status === 410) disable(tx, target, "it answered 410 Gone");
     else if (!waitSecs && target.failingSince && addSeconds(target.failingSince, DEAD_AFTER_SECS) <= tx.now) {
       disable(

@@ -2,6 +2,8 @@ import { SpanStatusCode } from "@opentelemetry/api";
 import { Delivery } from "../../gen/lapse/v1/inbox.js";
 import type { Core } from "../core.js";
 import type { Pass } from "../gc/pass.js";
+import { EMAIL_TARGET, PUSH_TARGET } from "../notices/queries.js";
+import { mailRound, pushRound } from "../notices/transports.js";
 import { addSeconds } from "../rules/plan.js";
 import { inSpan } from "../telemetry/tracing.js";
 import { earliestTarget, saveTargets, selectReadyTargets } from "./queries.js";
@@ -29,13 +31,21 @@ export const webhookSending = (core: Core): Pass => ({
   },
 });
 
+const postRound = (core: Core, workspaceId: string, round: Round): Promise<Attempt[]> =>
+  Promise.all(round.deliveries.map((delivery) => post(core, workspaceId, round, delivery)));
+
+const CHANNELS = new Map([
+  [EMAIL_TARGET, mailRound],
+  [PUSH_TARGET, pushRound],
+]);
+
 async function drain(core: Core, workspaceId: string, targetId: string): Promise<void> {
   for (let attempts: Attempt[] = []; ; ) {
     const round = await core.writer.writeShared(workspaceId, (tx) =>
       nextRound(tx, targetId, attempts, !core.background.stopping),
     );
     if (!round) return;
-    attempts = await Promise.all(round.deliveries.map((delivery) => post(core, workspaceId, round, delivery)));
+    attempts = await (CHANNELS.get(targetId) ?? postRound)(core, workspaceId, round);
   }
 }
 

@@ -18,7 +18,7 @@ export const targetNotFound = (id: string): LapseError =>
 
 export async function findTarget(db: Connection, workspaceId: string, id: string): Promise<queries.TargetRow> {
   const [row] = await db.run(queries.selectTargets, { workspaceId, keys: [id] });
-  if (!row) throw targetNotFound(id);
+  if (!row || queries.isChannel(id)) throw targetNotFound(id);
   return row;
 }
 

@@ -4,7 +4,13 @@ import { build, databaseNow, param, query, statement } from "../db/statement.js"
 
 const select = () =>
   build
-    .select({ name: workspaces.workspaceId, createdAt: workspaces.createdAt, liveSubscriptions: heads.liveCount })
+    .select({
+      name: workspaces.workspaceId,
+      createdAt: workspaces.createdAt,
+      liveSubscriptions: heads.liveCount,
+      defaultPolicyName: heads.defaultPolicyName,
+      maxLifetimeSecs: heads.maxLifetimeSecs,
+    })
     .from(workspaces)
     .innerJoin(heads, eq(heads.workspaceId, workspaces.workspaceId));
 

@@ -5,7 +5,9 @@ import type { Caller, Core } from "../core.js";
 import type { Connection } from "../db/connection.js";
 import { invalid, notFound, quote } from "../errors.js";
 import { required, text } from "../input/fields.js";
+import { readMask } from "../input/mask.js";
 import { Page } from "../input/paging.js";
+import { findPolicy } from "../policies/named-policies.js";
 import { insertWorkspace, pageWorkspaces, selectWorkspace } from "./queries.js";
 
 export const DEFAULT_WORKSPACE = "default";
@@ -15,7 +17,9 @@ export async function createWorkspace(
   { actor }: Caller,
   request: api.CreateWorkspaceRequest,
 ): Promise<api.CreateWorkspaceResponse> {
-  const { name } = required("workspace", request.workspace);
+  const { name, defaultPolicyName, maxLifetimeSecs } = required("workspace", request.workspace);
+  if (defaultPolicyName || maxLifetimeSecs)
+    throw invalid("workspace", "takes only a name here; set the rest with UpdateWorkspace");
   // It goes into keys, headers and URLs.
   if (!/^[A-Za-z0-9][\w.-]{0,62}$/.test(name)) {
     const rule = "1 to 63 letters, digits, '.', '_' or '-', starting with a letter or digit";
@@ -28,12 +32,35 @@ export async function createWorkspace(
 
 export async function getWorkspace(
   { db }: Core,
-  { workspaceId, role }: Caller,
+  caller: Caller,
   request: api.GetWorkspaceRequest,
 ): Promise<api.GetWorkspaceResponse> {
-  const name = text("name", request.name) || workspaceId;
-  if (name !== workspaceId && role !== Role.OPERATOR) throw otherWorkspace(workspaceId);
+  return { workspace: await findWorkspace(db, reachable(caller, request.name)) };
+}
+
+export async function updateWorkspace(
+  { db, writer }: Core,
+  caller: Caller,
+  request: api.UpdateWorkspaceRequest,
+): Promise<api.UpdateWorkspaceResponse> {
+  const { name: given, defaultPolicyName, maxLifetimeSecs } = required("workspace", request.workspace);
+  const name = reachable(caller, given);
+  const fields = readMask(request.updateMask, {
+    default_policy_name: text("workspace.default_policy_name", defaultPolicyName),
+    max_lifetime_secs: maxLifetimeSecs,
+  });
+  await writer.write(name, async (tx) => {
+    if (fields.has("default_policy_name"))
+      tx.head.defaultPolicyName = defaultPolicyName && (await findPolicy(tx, name, defaultPolicyName)).name;
+    if (fields.has("max_lifetime_secs")) tx.head.maxLifetimeSecs = maxLifetimeSecs;
+  });
   return { workspace: await findWorkspace(db, name) };
+}
+
+function reachable({ workspaceId, role }: Caller, named: string): string {
+  const name = text("name", named) || workspaceId;
+  if (name !== workspaceId && role !== Role.OPERATOR) throw otherWorkspace(workspaceId);
+  return name;
 }
 
 export async function listWorkspaces(

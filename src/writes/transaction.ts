@@ -3,6 +3,7 @@ import { type Connection, runStatement, type Send } from "../db/connection.js";
 import type { Params, Statement } from "../db/statement.js";
 import type { LogEvent } from "../event-log/event.js";
 import { insertEvents } from "../event-log/queries.js";
+import type { Settings } from "../settings.js";
 import type { Uptime } from "../subscribers/uptime.js";
 import type { Metrics, Tally } from "../telemetry/metrics.js";
 import { type Head, roundTrip, saveHead } from "./queries.js";
@@ -15,6 +16,7 @@ const KEEP_UP = { rows: 5000, ms: 100 };
 export interface Surroundings {
   metrics: Metrics;
   uptime: Uptime;
+  settings: Settings;
 }
 
 type Task<Item> = (tx: Transaction, items: Item[]) => Promise<void>;
@@ -34,6 +36,7 @@ export class Transaction implements Connection {
   readonly inboxes = new Set<string>();
   readonly metrics: Metrics;
   readonly uptime: Uptime;
+  readonly settings: Settings;
 
   private readonly queued = new Map<BulkWrite<never>, Map<unknown, unknown>>();
   private readonly deferred = new Map<Task<never>, unknown[]>();
@@ -46,10 +49,11 @@ export class Transaction implements Connection {
     readonly workspaceId: string,
     readonly now: Date,
     readonly headAtStart: Readonly<Head>,
-    { metrics, uptime }: Surroundings,
+    { metrics, uptime, settings }: Surroundings,
   ) {
     this.metrics = metrics;
     this.uptime = uptime;
+    this.settings = settings;
     this.afterCommit.push(() => {
       for (const [tally, count] of this.counts) tally.add(count);
     });

@@ -20,7 +20,7 @@ const MAY = {
   VIEWER: /\/(?!ListKeys|ListWorkspaces|.*Webhook)(Get|List|Watch|Preview)/,
   ADAPTER: /\/(PushSignals|PublishSignals|ClaimPolls|ReportPolls|ReportPush|GetCaller)$/,
   MEMBER:
-    /^(Subscription|Event|Inbox|Subscriber|Shortcut)Service|\/((Get|List)(Source|CleanupPolic)|PreviewCleanup|GetCaller)/,
+    /^(Subscription|Event|Inbox|Subscriber|Shortcut|Notification|AgentContext)Service|\/((Get|List)(Source|CleanupPolic)|PreviewCleanup|GetCaller)/,
 };
 
 /** On the wire every kind of call looks alike: this sends one empty message, and waits for an answer or a status. */

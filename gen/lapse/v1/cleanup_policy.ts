@@ -18,6 +18,8 @@ export enum CleanupMode {
   ON_TERMINAL = 3,
   /** ON_TERMINAL_OR_AT - Whichever of those two comes first. */
   ON_TERMINAL_OR_AT = 4,
+  /** ON_IDLE - Only the idle time-out, which can also join the three modes above. */
+  ON_IDLE = 5,
   UNRECOGNIZED = -1,
 }
 
@@ -38,6 +40,9 @@ export function cleanupModeFromJSON(object: any): CleanupMode {
     case 4:
     case "CLEANUP_MODE_ON_TERMINAL_OR_AT":
       return CleanupMode.ON_TERMINAL_OR_AT;
+    case 5:
+    case "CLEANUP_MODE_ON_IDLE":
+      return CleanupMode.ON_IDLE;
     case -1:
     case "UNRECOGNIZED":
     default:
@@ -57,6 +62,8 @@ export function cleanupModeToJSON(object: CleanupMode): string {
       return "CLEANUP_MODE_ON_TERMINAL";
     case CleanupMode.ON_TERMINAL_OR_AT:
       return "CLEANUP_MODE_ON_TERMINAL_OR_AT";
+    case CleanupMode.ON_IDLE:
+      return "CLEANUP_MODE_ON_IDLE";
     case CleanupMode.UNRECOGNIZED:
     default:
       return "UNRECOGNIZED";
@@ -69,6 +76,12 @@ export enum RetireReason {
   MANUAL = 1,
   DEADLINE = 2,
   TERMINAL = 3,
+  /** IDLE - It stayed idle through its time-out and its grace. */
+  IDLE = 4,
+  /** GAVE_UP - What it waited for did not come. */
+  GAVE_UP = 5,
+  /** MAX_LIFETIME - The workspace's maximum lifetime. */
+  MAX_LIFETIME = 6,
   UNRECOGNIZED = -1,
 }
 
@@ -86,6 +99,15 @@ export function retireReasonFromJSON(object: any): RetireReason {
     case 3:
     case "RETIRE_REASON_TERMINAL":
       return RetireReason.TERMINAL;
+    case 4:
+    case "RETIRE_REASON_IDLE":
+      return RetireReason.IDLE;
+    case 5:
+    case "RETIRE_REASON_GAVE_UP":
+      return RetireReason.GAVE_UP;
+    case 6:
+    case "RETIRE_REASON_MAX_LIFETIME":
+      return RetireReason.MAX_LIFETIME;
     case -1:
     case "UNRECOGNIZED":
     default:
@@ -103,6 +125,12 @@ export function retireReasonToJSON(object: RetireReason): string {
       return "RETIRE_REASON_DEADLINE";
     case RetireReason.TERMINAL:
       return "RETIRE_REASON_TERMINAL";
+    case RetireReason.IDLE:
+      return "RETIRE_REASON_IDLE";
+    case RetireReason.GAVE_UP:
+      return "RETIRE_REASON_GAVE_UP";
+    case RetireReason.MAX_LIFETIME:
+      return "RETIRE_REASON_MAX_LIFETIME";
     case RetireReason.UNRECOGNIZED:
     default:
       return "UNRECOGNIZED";
@@ -123,6 +151,13 @@ export interface CleanupPolicy {
    * stores it as `at`.
    */
   ttlSecs: number;
+  /**
+   * After this long without a renewal, an update or an ack, it is STALE and its
+   * holder is warned. Required by ON_IDLE; any other mode but MANUAL can have it.
+   */
+  idleTimeoutSecs: number;
+  /** How long after that warning it retires. Defaults to 24 hours. */
+  idleGraceSecs: number;
 }
 
 /** A policy that subscriptions can copy by name. */
@@ -130,6 +165,8 @@ export interface NamedCleanupPolicy {
   name: string;
   policy: CleanupPolicy | undefined;
   description: string;
+  /** Output only: every workspace has it. It can be updated, and deleting it brings the original back. */
+  builtIn: boolean;
 }
 
 /** One line of a cleanup preview. */
@@ -201,7 +238,7 @@ export interface RunCleanupResponse {
 }
 
 function createBaseCleanupPolicy(): CleanupPolicy {
-  return { mode: 0, at: undefined, gracePeriodSecs: 0, ttlSecs: 0 };
+  return { mode: 0, at: undefined, gracePeriodSecs: 0, ttlSecs: 0, idleTimeoutSecs: 0, idleGraceSecs: 0 };
 }
 
 export const CleanupPolicy: MessageFns<CleanupPolicy> = {
@@ -217,6 +254,12 @@ export const CleanupPolicy: MessageFns<CleanupPolicy> = {
     }
     if (message.ttlSecs !== 0) {
       writer.uint32(32).uint32(message.ttlSecs);
+    }
+    if (message.idleTimeoutSecs !== 0) {
+      writer.uint32(40).uint32(message.idleTimeoutSecs);
+    }
+    if (message.idleGraceSecs !== 0) {
+      writer.uint32(48).uint32(message.idleGraceSecs);
     }
     return writer;
   },
@@ -266,6 +309,22 @@ export const CleanupPolicy: MessageFns<CleanupPolicy> = {
             message.ttlSecs = reader.uint32();
             continue;
           }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.idleTimeoutSecs = reader.uint32();
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.idleGraceSecs = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -292,6 +351,16 @@ export const CleanupPolicy: MessageFns<CleanupPolicy> = {
         : isSet(object.ttl_secs)
         ? globalThis.Number(object.ttl_secs)
         : 0,
+      idleTimeoutSecs: isSet(object.idleTimeoutSecs)
+        ? globalThis.Number(object.idleTimeoutSecs)
+        : isSet(object.idle_timeout_secs)
+        ? globalThis.Number(object.idle_timeout_secs)
+        : 0,
+      idleGraceSecs: isSet(object.idleGraceSecs)
+        ? globalThis.Number(object.idleGraceSecs)
+        : isSet(object.idle_grace_secs)
+        ? globalThis.Number(object.idle_grace_secs)
+        : 0,
     };
   },
 
@@ -309,6 +378,12 @@ export const CleanupPolicy: MessageFns<CleanupPolicy> = {
     if (message.ttlSecs !== 0) {
       obj.ttlSecs = Math.round(message.ttlSecs);
     }
+    if (message.idleTimeoutSecs !== 0) {
+      obj.idleTimeoutSecs = Math.round(message.idleTimeoutSecs);
+    }
+    if (message.idleGraceSecs !== 0) {
+      obj.idleGraceSecs = Math.round(message.idleGraceSecs);
+    }
     return obj;
   },
 
@@ -321,12 +396,14 @@ export const CleanupPolicy: MessageFns<CleanupPolicy> = {
     message.at = object.at ?? undefined;
     message.gracePeriodSecs = object.gracePeriodSecs ?? 0;
     message.ttlSecs = object.ttlSecs ?? 0;
+    message.idleTimeoutSecs = object.idleTimeoutSecs ?? 0;
+    message.idleGraceSecs = object.idleGraceSecs ?? 0;
     return message;
   },
 };
 
 function createBaseNamedCleanupPolicy(): NamedCleanupPolicy {
-  return { name: "", policy: undefined, description: "" };
+  return { name: "", policy: undefined, description: "", builtIn: false };
 }
 
 export const NamedCleanupPolicy: MessageFns<NamedCleanupPolicy> = {
@@ -339,6 +416,9 @@ export const NamedCleanupPolicy: MessageFns<NamedCleanupPolicy> = {
     }
     if (message.description !== "") {
       writer.uint32(26).string(message.description);
+    }
+    if (message.builtIn !== false) {
+      writer.uint32(32).bool(message.builtIn);
     }
     return writer;
   },
@@ -380,6 +460,14 @@ export const NamedCleanupPolicy: MessageFns<NamedCleanupPolicy> = {
             message.description = reader.string();
             continue;
           }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.builtIn = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -397,6 +485,11 @@ export const NamedCleanupPolicy: MessageFns<NamedCleanupPolicy> = {
       name: isSet(object.name) ? globalThis.String(object.name) : "",
       policy: isSet(object.policy) ? CleanupPolicy.fromJSON(object.policy) : undefined,
       description: isSet(object.description) ? globalThis.String(object.description) : "",
+      builtIn: isSet(object.builtIn)
+        ? globalThis.Boolean(object.builtIn)
+        : isSet(object.built_in)
+        ? globalThis.Boolean(object.built_in)
+        : false,
     };
   },
 
@@ -411,6 +504,9 @@ export const NamedCleanupPolicy: MessageFns<NamedCleanupPolicy> = {
     if (message.description !== "") {
       obj.description = message.description;
     }
+    if (message.builtIn !== false) {
+      obj.builtIn = message.builtIn;
+    }
     return obj;
   },
 
@@ -424,6 +520,7 @@ export const NamedCleanupPolicy: MessageFns<NamedCleanupPolicy> = {
       ? CleanupPolicy.fromPartial(object.policy)
       : undefined;
     message.description = object.description ?? "";
+    message.builtIn = object.builtIn ?? false;
     return message;
   },
 };

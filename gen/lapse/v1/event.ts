@@ -25,6 +25,15 @@ export enum EventType {
   WEBHOOK_DISABLED = 9,
   /** PUSH_EXPIRING - A source's push channel must be renewed soon. */
   PUSH_EXPIRING = 10,
+  /** STALE - It has been idle past its time-out, and its holder has been warned. */
+  STALE = 11,
+  /** RENEWED - It was stale, and is not any more. */
+  RENEWED = 12,
+  /** REMINDED - Its holder has been told a second time, or reminded of a wait. */
+  REMINDED = 13,
+  /** FOLLOW_UP - It is time to send `message` to whoever owes the reply. */
+  FOLLOW_UP = 14,
+  WAIT_ENDED = 15,
   UNRECOGNIZED = -1,
 }
 
@@ -63,6 +72,21 @@ export function eventTypeFromJSON(object: any): EventType {
     case 10:
     case "EVENT_TYPE_PUSH_EXPIRING":
       return EventType.PUSH_EXPIRING;
+    case 11:
+    case "EVENT_TYPE_STALE":
+      return EventType.STALE;
+    case 12:
+    case "EVENT_TYPE_RENEWED":
+      return EventType.RENEWED;
+    case 13:
+    case "EVENT_TYPE_REMINDED":
+      return EventType.REMINDED;
+    case 14:
+    case "EVENT_TYPE_FOLLOW_UP":
+      return EventType.FOLLOW_UP;
+    case 15:
+    case "EVENT_TYPE_WAIT_ENDED":
+      return EventType.WAIT_ENDED;
     case -1:
     case "UNRECOGNIZED":
     default:
@@ -94,6 +118,16 @@ export function eventTypeToJSON(object: EventType): string {
       return "EVENT_TYPE_WEBHOOK_DISABLED";
     case EventType.PUSH_EXPIRING:
       return "EVENT_TYPE_PUSH_EXPIRING";
+    case EventType.STALE:
+      return "EVENT_TYPE_STALE";
+    case EventType.RENEWED:
+      return "EVENT_TYPE_RENEWED";
+    case EventType.REMINDED:
+      return "EVENT_TYPE_REMINDED";
+    case EventType.FOLLOW_UP:
+      return "EVENT_TYPE_FOLLOW_UP";
+    case EventType.WAIT_ENDED:
+      return "EVENT_TYPE_WAIT_ENDED";
     case EventType.UNRECOGNIZED:
     default:
       return "UNRECOGNIZED";
@@ -140,6 +174,8 @@ export interface Event {
     | undefined;
   /** For an event about a webhook target. */
   webhookTargetId: string;
+  /** For a follow-up: its template, filled in. */
+  message: string;
 }
 
 /** Every condition that is set must hold. */
@@ -232,6 +268,7 @@ function createBaseEvent(): Event {
     changedFields: [],
     transition: undefined,
     webhookTargetId: "",
+    message: "",
   };
 }
 
@@ -290,6 +327,9 @@ export const Event: MessageFns<Event> = {
     }
     if (message.webhookTargetId !== "") {
       writer.uint32(146).string(message.webhookTargetId);
+    }
+    if (message.message !== "") {
+      writer.uint32(154).string(message.message);
     }
     return writer;
   },
@@ -451,6 +491,14 @@ export const Event: MessageFns<Event> = {
             message.webhookTargetId = reader.string();
             continue;
           }
+          case 19: {
+            if (tag !== 154) {
+              break;
+            }
+
+            message.message = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -523,6 +571,7 @@ export const Event: MessageFns<Event> = {
         : isSet(object.webhook_target_id)
         ? globalThis.String(object.webhook_target_id)
         : "",
+      message: isSet(object.message) ? globalThis.String(object.message) : "",
     };
   },
 
@@ -582,6 +631,9 @@ export const Event: MessageFns<Event> = {
     if (message.webhookTargetId !== "") {
       obj.webhookTargetId = message.webhookTargetId;
     }
+    if (message.message !== "") {
+      obj.message = message.message;
+    }
     return obj;
   },
 
@@ -610,6 +662,7 @@ export const Event: MessageFns<Event> = {
       ? SubscriberTransition.fromPartial(object.transition)
       : undefined;
     message.webhookTargetId = object.webhookTargetId ?? "";
+    message.message = object.message ?? "";
     return message;
   },
 };

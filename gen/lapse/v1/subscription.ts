@@ -15,6 +15,8 @@ export enum SubscriptionState {
   /** RETIRING - Its resource has ended and the grace period is running. Still live. */
   RETIRING = 2,
   RETIRED = 3,
+  /** STALE - It has been idle past its time-out, and its holder has been warned. Still live. */
+  STALE = 4,
   UNRECOGNIZED = -1,
 }
 
@@ -32,6 +34,9 @@ export function subscriptionStateFromJSON(object: any): SubscriptionState {
     case 3:
     case "SUBSCRIPTION_STATE_RETIRED":
       return SubscriptionState.RETIRED;
+    case 4:
+    case "SUBSCRIPTION_STATE_STALE":
+      return SubscriptionState.STALE;
     case -1:
     case "UNRECOGNIZED":
     default:
@@ -49,7 +54,103 @@ export function subscriptionStateToJSON(object: SubscriptionState): string {
       return "SUBSCRIPTION_STATE_RETIRING";
     case SubscriptionState.RETIRED:
       return "SUBSCRIPTION_STATE_RETIRED";
+    case SubscriptionState.STALE:
+      return "SUBSCRIPTION_STATE_STALE";
     case SubscriptionState.UNRECOGNIZED:
+    default:
+      return "UNRECOGNIZED";
+  }
+}
+
+/** How much a subscription matters. Unspecified counts as normal. */
+export enum Priority {
+  UNSPECIFIED = 0,
+  LOW = 1,
+  NORMAL = 2,
+  HIGH = 3,
+  URGENT = 4,
+  UNRECOGNIZED = -1,
+}
+
+export function priorityFromJSON(object: any): Priority {
+  switch (object) {
+    case 0:
+    case "PRIORITY_UNSPECIFIED":
+      return Priority.UNSPECIFIED;
+    case 1:
+    case "PRIORITY_LOW":
+      return Priority.LOW;
+    case 2:
+    case "PRIORITY_NORMAL":
+      return Priority.NORMAL;
+    case 3:
+    case "PRIORITY_HIGH":
+      return Priority.HIGH;
+    case 4:
+    case "PRIORITY_URGENT":
+      return Priority.URGENT;
+    case -1:
+    case "UNRECOGNIZED":
+    default:
+      return Priority.UNRECOGNIZED;
+  }
+}
+
+export function priorityToJSON(object: Priority): string {
+  switch (object) {
+    case Priority.UNSPECIFIED:
+      return "PRIORITY_UNSPECIFIED";
+    case Priority.LOW:
+      return "PRIORITY_LOW";
+    case Priority.NORMAL:
+      return "PRIORITY_NORMAL";
+    case Priority.HIGH:
+      return "PRIORITY_HIGH";
+    case Priority.URGENT:
+      return "PRIORITY_URGENT";
+    case Priority.UNRECOGNIZED:
+    default:
+      return "UNRECOGNIZED";
+  }
+}
+
+/** Whom a subscription waits for. */
+export enum WaitKind {
+  UNSPECIFIED = 0,
+  /** PERSON - Its holder gets one reminder. */
+  PERSON = 1,
+  /** REPLY - Someone outside, who is followed up. */
+  REPLY = 2,
+  UNRECOGNIZED = -1,
+}
+
+export function waitKindFromJSON(object: any): WaitKind {
+  switch (object) {
+    case 0:
+    case "WAIT_KIND_UNSPECIFIED":
+      return WaitKind.UNSPECIFIED;
+    case 1:
+    case "WAIT_KIND_PERSON":
+      return WaitKind.PERSON;
+    case 2:
+    case "WAIT_KIND_REPLY":
+      return WaitKind.REPLY;
+    case -1:
+    case "UNRECOGNIZED":
+    default:
+      return WaitKind.UNRECOGNIZED;
+  }
+}
+
+export function waitKindToJSON(object: WaitKind): string {
+  switch (object) {
+    case WaitKind.UNSPECIFIED:
+      return "WAIT_KIND_UNSPECIFIED";
+    case WaitKind.PERSON:
+      return "WAIT_KIND_PERSON";
+    case WaitKind.REPLY:
+      return "WAIT_KIND_REPLY";
+    case WaitKind.UNRECOGNIZED:
     default:
       return "UNRECOGNIZED";
   }
@@ -106,12 +207,59 @@ export interface Subscription {
   /** Its retirement, for any reason, stops its subscriber. */
   stopSubscriberOnRetire: boolean;
   /** Output only: the last time that the filter's expression failed, and so did not match. */
-  filterError: FilterError | undefined;
+  filterError:
+    | FilterError
+    | undefined;
+  /** What it is about, for people and for GetAgentContext. */
+  description: string;
+  priority: Priority;
+  /** What it is waiting for. Setting a new one starts it; it is unset once it has ended. */
+  wait:
+    | Wait
+    | undefined;
+  /** Output only, with an idle time-out: its last renewal, update or ack. */
+  lastActiveAt:
+    | Date
+    | undefined;
+  /** Output only: when its holder was warned, while it is stale. */
+  staleSince: Date | undefined;
 }
 
 export interface Subscription_LabelsEntry {
   key: string;
   value: string;
+}
+
+/** Something that a subscription waits for. If it does not come, the subscription retires as GAVE_UP. */
+export interface Wait {
+  kind: WaitKind;
+  /** In words, such as "Ann's approval of the budget". */
+  waitingFor: string;
+  /** A delivered signal ends the wait if it also passes this. */
+  endsOn:
+    | SignalFilter
+    | undefined;
+  /** For a person. Defaults to 3 days, or to 3/7 of a shorter wait. */
+  remindAfterSecs: number;
+  /** For a person. Defaults to 7 days. */
+  giveUpAfterSecs: number;
+  /** For a reply. Defaults to 3. It gives up one interval after the last. */
+  maxFollowUps?:
+    | number
+    | undefined;
+  /** For a reply. Defaults to 24 hours. */
+  followUpIntervalSecs: number;
+  /**
+   * For a reply. It can use {{attempt}}, {{max_attempts}}, {{waiting_for}},
+   * {{title}}, {{ref}}, {{subscriber_id}} and {{waited}}.
+   */
+  followUpTemplate: string;
+  /** Output only. */
+  startedAt:
+    | Date
+    | undefined;
+  /** Output only: how many reminders or follow-ups there have been. */
+  nudges: number;
 }
 
 /** Every part that is set must hold. */
@@ -227,6 +375,26 @@ export interface RestoreSubscriptionResponse {
   subscription: Subscription | undefined;
 }
 
+export interface RenewSubscriptionsRequest {
+  ids: string[];
+}
+
+export interface RenewSubscriptionsResponse {
+  /** Those that are live, in the request's order. */
+  subscriptions: Subscription[];
+  /** These must be restored instead. */
+  retiredIds: string[];
+  unknownIds: string[];
+}
+
+export interface EndWaitRequest {
+  id: string;
+}
+
+export interface EndWaitResponse {
+  subscription: Subscription | undefined;
+}
+
 export interface WatchRetirementsRequest {
   /** Where to resume. Empty means from now. */
   cursor: string;
@@ -268,6 +436,11 @@ function createBaseSubscription(): Subscription {
     webhookTargetId: "",
     stopSubscriberOnRetire: false,
     filterError: undefined,
+    description: "",
+    priority: 0,
+    wait: undefined,
+    lastActiveAt: undefined,
+    staleSince: undefined,
   };
 }
 
@@ -332,6 +505,21 @@ export const Subscription: MessageFns<Subscription> = {
     }
     if (message.filterError !== undefined) {
       FilterError.encode(message.filterError, writer.uint32(162).fork()).join();
+    }
+    if (message.description !== "") {
+      writer.uint32(170).string(message.description);
+    }
+    if (message.priority !== 0) {
+      writer.uint32(176).int32(message.priority);
+    }
+    if (message.wait !== undefined) {
+      Wait.encode(message.wait, writer.uint32(186).fork()).join();
+    }
+    if (message.lastActiveAt !== undefined) {
+      Timestamp.encode(toTimestamp(message.lastActiveAt), writer.uint32(194).fork()).join();
+    }
+    if (message.staleSince !== undefined) {
+      Timestamp.encode(toTimestamp(message.staleSince), writer.uint32(202).fork()).join();
     }
     return writer;
   },
@@ -512,6 +700,46 @@ export const Subscription: MessageFns<Subscription> = {
             message.filterError = FilterError.decode(reader, reader.uint32());
             continue;
           }
+          case 21: {
+            if (tag !== 170) {
+              break;
+            }
+
+            message.description = reader.string();
+            continue;
+          }
+          case 22: {
+            if (tag !== 176) {
+              break;
+            }
+
+            message.priority = reader.int32() as any;
+            continue;
+          }
+          case 23: {
+            if (tag !== 186) {
+              break;
+            }
+
+            message.wait = Wait.decode(reader, reader.uint32());
+            continue;
+          }
+          case 24: {
+            if (tag !== 194) {
+              break;
+            }
+
+            message.lastActiveAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 25: {
+            if (tag !== 202) {
+              break;
+            }
+
+            message.staleSince = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -615,6 +843,19 @@ export const Subscription: MessageFns<Subscription> = {
         : isSet(object.filter_error)
         ? FilterError.fromJSON(object.filter_error)
         : undefined,
+      description: isSet(object.description) ? globalThis.String(object.description) : "",
+      priority: isSet(object.priority) ? priorityFromJSON(object.priority) : 0,
+      wait: isSet(object.wait) ? Wait.fromJSON(object.wait) : undefined,
+      lastActiveAt: isSet(object.lastActiveAt)
+        ? fromJsonTimestamp(object.lastActiveAt)
+        : isSet(object.last_active_at)
+        ? fromJsonTimestamp(object.last_active_at)
+        : undefined,
+      staleSince: isSet(object.staleSince)
+        ? fromJsonTimestamp(object.staleSince)
+        : isSet(object.stale_since)
+        ? fromJsonTimestamp(object.stale_since)
+        : undefined,
     };
   },
 
@@ -686,6 +927,21 @@ export const Subscription: MessageFns<Subscription> = {
     if (message.filterError !== undefined) {
       obj.filterError = FilterError.toJSON(message.filterError);
     }
+    if (message.description !== "") {
+      obj.description = message.description;
+    }
+    if (message.priority !== 0) {
+      obj.priority = priorityToJSON(message.priority);
+    }
+    if (message.wait !== undefined) {
+      obj.wait = Wait.toJSON(message.wait);
+    }
+    if (message.lastActiveAt !== undefined) {
+      obj.lastActiveAt = message.lastActiveAt.toISOString();
+    }
+    if (message.staleSince !== undefined) {
+      obj.staleSince = message.staleSince.toISOString();
+    }
     return obj;
   },
 
@@ -728,6 +984,11 @@ export const Subscription: MessageFns<Subscription> = {
     message.filterError = (object.filterError !== undefined && object.filterError !== null)
       ? FilterError.fromPartial(object.filterError)
       : undefined;
+    message.description = object.description ?? "";
+    message.priority = object.priority ?? 0;
+    message.wait = (object.wait !== undefined && object.wait !== null) ? Wait.fromPartial(object.wait) : undefined;
+    message.lastActiveAt = object.lastActiveAt ?? undefined;
+    message.staleSince = object.staleSince ?? undefined;
     return message;
   },
 };
@@ -813,6 +1074,264 @@ export const Subscription_LabelsEntry: MessageFns<Subscription_LabelsEntry> = {
     const message = createBaseSubscription_LabelsEntry();
     message.key = object.key ?? "";
     message.value = object.value ?? "";
+    return message;
+  },
+};
+
+function createBaseWait(): Wait {
+  return {
+    kind: 0,
+    waitingFor: "",
+    endsOn: undefined,
+    remindAfterSecs: 0,
+    giveUpAfterSecs: 0,
+    maxFollowUps: undefined,
+    followUpIntervalSecs: 0,
+    followUpTemplate: "",
+    startedAt: undefined,
+    nudges: 0,
+  };
+}
+
+export const Wait: MessageFns<Wait> = {
+  encode(message: Wait, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.kind !== 0) {
+      writer.uint32(8).int32(message.kind);
+    }
+    if (message.waitingFor !== "") {
+      writer.uint32(18).string(message.waitingFor);
+    }
+    if (message.endsOn !== undefined) {
+      SignalFilter.encode(message.endsOn, writer.uint32(26).fork()).join();
+    }
+    if (message.remindAfterSecs !== 0) {
+      writer.uint32(32).uint32(message.remindAfterSecs);
+    }
+    if (message.giveUpAfterSecs !== 0) {
+      writer.uint32(40).uint32(message.giveUpAfterSecs);
+    }
+    if (message.maxFollowUps !== undefined) {
+      writer.uint32(48).uint32(message.maxFollowUps);
+    }
+    if (message.followUpIntervalSecs !== 0) {
+      writer.uint32(56).uint32(message.followUpIntervalSecs);
+    }
+    if (message.followUpTemplate !== "") {
+      writer.uint32(66).string(message.followUpTemplate);
+    }
+    if (message.startedAt !== undefined) {
+      Timestamp.encode(toTimestamp(message.startedAt), writer.uint32(74).fork()).join();
+    }
+    if (message.nudges !== 0) {
+      writer.uint32(80).uint32(message.nudges);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Wait {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseWait();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.kind = reader.int32() as any;
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.waitingFor = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.endsOn = SignalFilter.decode(reader, reader.uint32());
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.remindAfterSecs = reader.uint32();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.giveUpAfterSecs = reader.uint32();
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.maxFollowUps = reader.uint32();
+            continue;
+          }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.followUpIntervalSecs = reader.uint32();
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.followUpTemplate = reader.string();
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.startedAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.nudges = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Wait {
+    return {
+      kind: isSet(object.kind) ? waitKindFromJSON(object.kind) : 0,
+      waitingFor: isSet(object.waitingFor)
+        ? globalThis.String(object.waitingFor)
+        : isSet(object.waiting_for)
+        ? globalThis.String(object.waiting_for)
+        : "",
+      endsOn: isSet(object.endsOn)
+        ? SignalFilter.fromJSON(object.endsOn)
+        : isSet(object.ends_on)
+        ? SignalFilter.fromJSON(object.ends_on)
+        : undefined,
+      remindAfterSecs: isSet(object.remindAfterSecs)
+        ? globalThis.Number(object.remindAfterSecs)
+        : isSet(object.remind_after_secs)
+        ? globalThis.Number(object.remind_after_secs)
+        : 0,
+      giveUpAfterSecs: isSet(object.giveUpAfterSecs)
+        ? globalThis.Number(object.giveUpAfterSecs)
+        : isSet(object.give_up_after_secs)
+        ? globalThis.Number(object.give_up_after_secs)
+        : 0,
+      maxFollowUps: isSet(object.maxFollowUps)
+        ? globalThis.Number(object.maxFollowUps)
+        : isSet(object.max_follow_ups)
+        ? globalThis.Number(object.max_follow_ups)
+        : undefined,
+      followUpIntervalSecs: isSet(object.followUpIntervalSecs)
+        ? globalThis.Number(object.followUpIntervalSecs)
+        : isSet(object.follow_up_interval_secs)
+        ? globalThis.Number(object.follow_up_interval_secs)
+        : 0,
+      followUpTemplate: isSet(object.followUpTemplate)
+        ? globalThis.String(object.followUpTemplate)
+        : isSet(object.follow_up_template)
+        ? globalThis.String(object.follow_up_template)
+        : "",
+      startedAt: isSet(object.startedAt)
+        ? fromJsonTimestamp(object.startedAt)
+        : isSet(object.started_at)
+        ? fromJsonTimestamp(object.started_at)
+        : undefined,
+      nudges: isSet(object.nudges) ? globalThis.Number(object.nudges) : 0,
+    };
+  },
+
+  toJSON(message: Wait): unknown {
+    const obj: any = {};
+    if (message.kind !== 0) {
+      obj.kind = waitKindToJSON(message.kind);
+    }
+    if (message.waitingFor !== "") {
+      obj.waitingFor = message.waitingFor;
+    }
+    if (message.endsOn !== undefined) {
+      obj.endsOn = SignalFilter.toJSON(message.endsOn);
+    }
+    if (message.remindAfterSecs !== 0) {
+      obj.remindAfterSecs = Math.round(message.remindAfterSecs);
+    }
+    if (message.giveUpAfterSecs !== 0) {
+      obj.giveUpAfterSecs = Math.round(message.giveUpAfterSecs);
+    }
+    if (message.maxFollowUps !== undefined) {
+      obj.maxFollowUps = Math.round(message.maxFollowUps);
+    }
+    if (message.followUpIntervalSecs !== 0) {
+      obj.followUpIntervalSecs = Math.round(message.followUpIntervalSecs);
+    }
+    if (message.followUpTemplate !== "") {
+      obj.followUpTemplate = message.followUpTemplate;
+    }
+    if (message.startedAt !== undefined) {
+      obj.startedAt = message.startedAt.toISOString();
+    }
+    if (message.nudges !== 0) {
+      obj.nudges = Math.round(message.nudges);
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<Wait>): Wait {
+    return Wait.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Wait>): Wait {
+    const message = createBaseWait();
+    message.kind = object.kind ?? 0;
+    message.waitingFor = object.waitingFor ?? "";
+    message.endsOn = (object.endsOn !== undefined && object.endsOn !== null)
+      ? SignalFilter.fromPartial(object.endsOn)
+      : undefined;
+    message.remindAfterSecs = object.remindAfterSecs ?? 0;
+    message.giveUpAfterSecs = object.giveUpAfterSecs ?? 0;
+    message.maxFollowUps = object.maxFollowUps ?? undefined;
+    message.followUpIntervalSecs = object.followUpIntervalSecs ?? 0;
+    message.followUpTemplate = object.followUpTemplate ?? "";
+    message.startedAt = object.startedAt ?? undefined;
+    message.nudges = object.nudges ?? 0;
     return message;
   },
 };
@@ -2553,6 +3072,320 @@ export const RestoreSubscriptionResponse: MessageFns<RestoreSubscriptionResponse
   },
 };
 
+function createBaseRenewSubscriptionsRequest(): RenewSubscriptionsRequest {
+  return { ids: [] };
+}
+
+export const RenewSubscriptionsRequest: MessageFns<RenewSubscriptionsRequest> = {
+  encode(message: RenewSubscriptionsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.ids) {
+      writer.uint32(10).string(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RenewSubscriptionsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRenewSubscriptionsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.ids.push(reader.string());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): RenewSubscriptionsRequest {
+    return { ids: globalThis.Array.isArray(object?.ids) ? object.ids.map((e: any) => globalThis.String(e)) : [] };
+  },
+
+  toJSON(message: RenewSubscriptionsRequest): unknown {
+    const obj: any = {};
+    if (message.ids?.length) {
+      obj.ids = message.ids;
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<RenewSubscriptionsRequest>): RenewSubscriptionsRequest {
+    return RenewSubscriptionsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<RenewSubscriptionsRequest>): RenewSubscriptionsRequest {
+    const message = createBaseRenewSubscriptionsRequest();
+    message.ids = object.ids?.map((e) => e) || [];
+    return message;
+  },
+};
+
+function createBaseRenewSubscriptionsResponse(): RenewSubscriptionsResponse {
+  return { subscriptions: [], retiredIds: [], unknownIds: [] };
+}
+
+export const RenewSubscriptionsResponse: MessageFns<RenewSubscriptionsResponse> = {
+  encode(message: RenewSubscriptionsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.subscriptions) {
+      Subscription.encode(v!, writer.uint32(10).fork()).join();
+    }
+    for (const v of message.retiredIds) {
+      writer.uint32(18).string(v!);
+    }
+    for (const v of message.unknownIds) {
+      writer.uint32(26).string(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RenewSubscriptionsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRenewSubscriptionsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.subscriptions.push(Subscription.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.retiredIds.push(reader.string());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.unknownIds.push(reader.string());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): RenewSubscriptionsResponse {
+    return {
+      subscriptions: globalThis.Array.isArray(object?.subscriptions)
+        ? object.subscriptions.map((e: any) => Subscription.fromJSON(e))
+        : [],
+      retiredIds: globalThis.Array.isArray(object?.retiredIds)
+        ? object.retiredIds.map((e: any) => globalThis.String(e))
+        : globalThis.Array.isArray(object?.retired_ids)
+        ? object.retired_ids.map((e: any) => globalThis.String(e))
+        : [],
+      unknownIds: globalThis.Array.isArray(object?.unknownIds)
+        ? object.unknownIds.map((e: any) => globalThis.String(e))
+        : globalThis.Array.isArray(object?.unknown_ids)
+        ? object.unknown_ids.map((e: any) => globalThis.String(e))
+        : [],
+    };
+  },
+
+  toJSON(message: RenewSubscriptionsResponse): unknown {
+    const obj: any = {};
+    if (message.subscriptions?.length) {
+      obj.subscriptions = message.subscriptions.map((e) => Subscription.toJSON(e));
+    }
+    if (message.retiredIds?.length) {
+      obj.retiredIds = message.retiredIds;
+    }
+    if (message.unknownIds?.length) {
+      obj.unknownIds = message.unknownIds;
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<RenewSubscriptionsResponse>): RenewSubscriptionsResponse {
+    return RenewSubscriptionsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<RenewSubscriptionsResponse>): RenewSubscriptionsResponse {
+    const message = createBaseRenewSubscriptionsResponse();
+    message.subscriptions = object.subscriptions?.map((e) => Subscription.fromPartial(e)) || [];
+    message.retiredIds = object.retiredIds?.map((e) => e) || [];
+    message.unknownIds = object.unknownIds?.map((e) => e) || [];
+    return message;
+  },
+};
+
+function createBaseEndWaitRequest(): EndWaitRequest {
+  return { id: "" };
+}
+
+export const EndWaitRequest: MessageFns<EndWaitRequest> = {
+  encode(message: EndWaitRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== "") {
+      writer.uint32(10).string(message.id);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): EndWaitRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEndWaitRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): EndWaitRequest {
+    return { id: isSet(object.id) ? globalThis.String(object.id) : "" };
+  },
+
+  toJSON(message: EndWaitRequest): unknown {
+    const obj: any = {};
+    if (message.id !== "") {
+      obj.id = message.id;
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<EndWaitRequest>): EndWaitRequest {
+    return EndWaitRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<EndWaitRequest>): EndWaitRequest {
+    const message = createBaseEndWaitRequest();
+    message.id = object.id ?? "";
+    return message;
+  },
+};
+
+function createBaseEndWaitResponse(): EndWaitResponse {
+  return { subscription: undefined };
+}
+
+export const EndWaitResponse: MessageFns<EndWaitResponse> = {
+  encode(message: EndWaitResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.subscription !== undefined) {
+      Subscription.encode(message.subscription, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): EndWaitResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEndWaitResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.subscription = Subscription.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): EndWaitResponse {
+    return { subscription: isSet(object.subscription) ? Subscription.fromJSON(object.subscription) : undefined };
+  },
+
+  toJSON(message: EndWaitResponse): unknown {
+    const obj: any = {};
+    if (message.subscription !== undefined) {
+      obj.subscription = Subscription.toJSON(message.subscription);
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<EndWaitResponse>): EndWaitResponse {
+    return EndWaitResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<EndWaitResponse>): EndWaitResponse {
+    const message = createBaseEndWaitResponse();
+    message.subscription = (object.subscription !== undefined && object.subscription !== null)
+      ? Subscription.fromPartial(object.subscription)
+      : undefined;
+    return message;
+  },
+};
+
 function createBaseWatchRetirementsRequest(): WatchRetirementsRequest {
   return { cursor: "", fromStart: false, sourceId: "", subscriberId: "" };
 }
@@ -2838,6 +3671,24 @@ export const SubscriptionServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /** Resets the idle clocks of up to 1,000 subscriptions, and clears their warnings. It moves no deadline. */
+    renewSubscriptions: {
+      name: "RenewSubscriptions",
+      requestType: RenewSubscriptionsRequest as typeof RenewSubscriptionsRequest,
+      requestStream: false,
+      responseType: RenewSubscriptionsResponse as typeof RenewSubscriptionsResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** Says that what a subscription waited for has come. Repeating the call changes nothing. */
+    endWait: {
+      name: "EndWait",
+      requestType: EndWaitRequest as typeof EndWaitRequest,
+      requestStream: false,
+      responseType: EndWaitResponse as typeof EndWaitResponse,
+      responseStream: false,
+      options: {},
+    },
     /** Streams retirements in commit order, with none missed or repeated. */
     watchRetirements: {
       name: "WatchRetirements",
@@ -2886,6 +3737,13 @@ export interface SubscriptionServiceImplementation<CallContextExt = {}> {
     request: RestoreSubscriptionRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<RestoreSubscriptionResponse>>;
+  /** Resets the idle clocks of up to 1,000 subscriptions, and clears their warnings. It moves no deadline. */
+  renewSubscriptions(
+    request: RenewSubscriptionsRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<RenewSubscriptionsResponse>>;
+  /** Says that what a subscription waited for has come. Repeating the call changes nothing. */
+  endWait(request: EndWaitRequest, context: CallContext & CallContextExt): Promise<DeepPartial<EndWaitResponse>>;
   /** Streams retirements in commit order, with none missed or repeated. */
   watchRetirements(
     request: WatchRetirementsRequest,
@@ -2929,6 +3787,13 @@ export interface SubscriptionServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<RestoreSubscriptionRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<RestoreSubscriptionResponse>;
+  /** Resets the idle clocks of up to 1,000 subscriptions, and clears their warnings. It moves no deadline. */
+  renewSubscriptions(
+    request: DeepPartial<RenewSubscriptionsRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<RenewSubscriptionsResponse>;
+  /** Says that what a subscription waited for has come. Repeating the call changes nothing. */
+  endWait(request: DeepPartial<EndWaitRequest>, options?: CallOptions & CallOptionsExt): Promise<EndWaitResponse>;
   /** Streams retirements in commit order, with none missed or repeated. */
   watchRetirements(
     request: DeepPartial<WatchRetirementsRequest>,

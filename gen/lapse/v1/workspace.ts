@@ -4,6 +4,7 @@
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import type { CallContext, CallOptions } from "nice-grpc-common";
+import { FieldMask } from "../../google/protobuf/field_mask.js";
 import { Timestamp } from "../../google/protobuf/timestamp.js";
 
 /** A tenant. "default" exists from the start. */
@@ -16,6 +17,10 @@ export interface Workspace {
     | undefined;
   /** Output only: how many of its subscriptions are not retired. */
   liveSubscriptions: number;
+  /** The named policy for subscriptions that are created with none. */
+  defaultPolicyName: string;
+  /** Subscriptions that are created or restored from now on retire after this long at the latest. 0 for no limit. */
+  maxLifetimeSecs: number;
 }
 
 export interface CreateWorkspaceRequest {
@@ -39,6 +44,19 @@ export interface GetWorkspaceResponse {
   workspace: Workspace | undefined;
 }
 
+export interface UpdateWorkspaceRequest {
+  /** Its name defaults to the caller's. */
+  workspace:
+    | Workspace
+    | undefined;
+  /** Defaults to the fields that are set. */
+  updateMask: string[] | undefined;
+}
+
+export interface UpdateWorkspaceResponse {
+  workspace: Workspace | undefined;
+}
+
 export interface ListWorkspacesRequest {
   pageSize: number;
   pageToken: string;
@@ -50,7 +68,7 @@ export interface ListWorkspacesResponse {
 }
 
 function createBaseWorkspace(): Workspace {
-  return { name: "", createdAt: undefined, liveSubscriptions: 0 };
+  return { name: "", createdAt: undefined, liveSubscriptions: 0, defaultPolicyName: "", maxLifetimeSecs: 0 };
 }
 
 export const Workspace: MessageFns<Workspace> = {
@@ -63,6 +81,12 @@ export const Workspace: MessageFns<Workspace> = {
     }
     if (message.liveSubscriptions !== 0) {
       writer.uint32(24).uint32(message.liveSubscriptions);
+    }
+    if (message.defaultPolicyName !== "") {
+      writer.uint32(34).string(message.defaultPolicyName);
+    }
+    if (message.maxLifetimeSecs !== 0) {
+      writer.uint32(40).uint32(message.maxLifetimeSecs);
     }
     return writer;
   },
@@ -104,6 +128,22 @@ export const Workspace: MessageFns<Workspace> = {
             message.liveSubscriptions = reader.uint32();
             continue;
           }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.defaultPolicyName = reader.string();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.maxLifetimeSecs = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -129,6 +169,16 @@ export const Workspace: MessageFns<Workspace> = {
         : isSet(object.live_subscriptions)
         ? globalThis.Number(object.live_subscriptions)
         : 0,
+      defaultPolicyName: isSet(object.defaultPolicyName)
+        ? globalThis.String(object.defaultPolicyName)
+        : isSet(object.default_policy_name)
+        ? globalThis.String(object.default_policy_name)
+        : "",
+      maxLifetimeSecs: isSet(object.maxLifetimeSecs)
+        ? globalThis.Number(object.maxLifetimeSecs)
+        : isSet(object.max_lifetime_secs)
+        ? globalThis.Number(object.max_lifetime_secs)
+        : 0,
     };
   },
 
@@ -143,6 +193,12 @@ export const Workspace: MessageFns<Workspace> = {
     if (message.liveSubscriptions !== 0) {
       obj.liveSubscriptions = Math.round(message.liveSubscriptions);
     }
+    if (message.defaultPolicyName !== "") {
+      obj.defaultPolicyName = message.defaultPolicyName;
+    }
+    if (message.maxLifetimeSecs !== 0) {
+      obj.maxLifetimeSecs = Math.round(message.maxLifetimeSecs);
+    }
     return obj;
   },
 
@@ -154,6 +210,8 @@ export const Workspace: MessageFns<Workspace> = {
     message.name = object.name ?? "";
     message.createdAt = object.createdAt ?? undefined;
     message.liveSubscriptions = object.liveSubscriptions ?? 0;
+    message.defaultPolicyName = object.defaultPolicyName ?? "";
+    message.maxLifetimeSecs = object.maxLifetimeSecs ?? 0;
     return message;
   },
 };
@@ -450,6 +508,166 @@ export const GetWorkspaceResponse: MessageFns<GetWorkspaceResponse> = {
   },
 };
 
+function createBaseUpdateWorkspaceRequest(): UpdateWorkspaceRequest {
+  return { workspace: undefined, updateMask: undefined };
+}
+
+export const UpdateWorkspaceRequest: MessageFns<UpdateWorkspaceRequest> = {
+  encode(message: UpdateWorkspaceRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.workspace !== undefined) {
+      Workspace.encode(message.workspace, writer.uint32(10).fork()).join();
+    }
+    if (message.updateMask !== undefined) {
+      FieldMask.encode(FieldMask.wrap(message.updateMask), writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): UpdateWorkspaceRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseUpdateWorkspaceRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.workspace = Workspace.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.updateMask = FieldMask.unwrap(FieldMask.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): UpdateWorkspaceRequest {
+    return {
+      workspace: isSet(object.workspace) ? Workspace.fromJSON(object.workspace) : undefined,
+      updateMask: isSet(object.updateMask)
+        ? FieldMask.unwrap(FieldMask.fromJSON(object.updateMask))
+        : isSet(object.update_mask)
+        ? FieldMask.unwrap(FieldMask.fromJSON(object.update_mask))
+        : undefined,
+    };
+  },
+
+  toJSON(message: UpdateWorkspaceRequest): unknown {
+    const obj: any = {};
+    if (message.workspace !== undefined) {
+      obj.workspace = Workspace.toJSON(message.workspace);
+    }
+    if (message.updateMask !== undefined) {
+      obj.updateMask = FieldMask.toJSON(FieldMask.wrap(message.updateMask));
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<UpdateWorkspaceRequest>): UpdateWorkspaceRequest {
+    return UpdateWorkspaceRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<UpdateWorkspaceRequest>): UpdateWorkspaceRequest {
+    const message = createBaseUpdateWorkspaceRequest();
+    message.workspace = (object.workspace !== undefined && object.workspace !== null)
+      ? Workspace.fromPartial(object.workspace)
+      : undefined;
+    message.updateMask = object.updateMask ?? undefined;
+    return message;
+  },
+};
+
+function createBaseUpdateWorkspaceResponse(): UpdateWorkspaceResponse {
+  return { workspace: undefined };
+}
+
+export const UpdateWorkspaceResponse: MessageFns<UpdateWorkspaceResponse> = {
+  encode(message: UpdateWorkspaceResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.workspace !== undefined) {
+      Workspace.encode(message.workspace, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): UpdateWorkspaceResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseUpdateWorkspaceResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.workspace = Workspace.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): UpdateWorkspaceResponse {
+    return { workspace: isSet(object.workspace) ? Workspace.fromJSON(object.workspace) : undefined };
+  },
+
+  toJSON(message: UpdateWorkspaceResponse): unknown {
+    const obj: any = {};
+    if (message.workspace !== undefined) {
+      obj.workspace = Workspace.toJSON(message.workspace);
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<UpdateWorkspaceResponse>): UpdateWorkspaceResponse {
+    return UpdateWorkspaceResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<UpdateWorkspaceResponse>): UpdateWorkspaceResponse {
+    const message = createBaseUpdateWorkspaceResponse();
+    message.workspace = (object.workspace !== undefined && object.workspace !== null)
+      ? Workspace.fromPartial(object.workspace)
+      : undefined;
+    return message;
+  },
+};
+
 function createBaseListWorkspacesRequest(): ListWorkspacesRequest {
   return { pageSize: 0, pageToken: "" };
 }
@@ -662,6 +880,15 @@ export const WorkspaceServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /** Sets a workspace's default policy and maximum lifetime. An admin may update its own. */
+    updateWorkspace: {
+      name: "UpdateWorkspace",
+      requestType: UpdateWorkspaceRequest as typeof UpdateWorkspaceRequest,
+      requestStream: false,
+      responseType: UpdateWorkspaceResponse as typeof UpdateWorkspaceResponse,
+      responseStream: false,
+      options: {},
+    },
     /** Lists workspaces by name. */
     listWorkspaces: {
       name: "ListWorkspaces",
@@ -685,6 +912,11 @@ export interface WorkspaceServiceImplementation<CallContextExt = {}> {
     request: GetWorkspaceRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<GetWorkspaceResponse>>;
+  /** Sets a workspace's default policy and maximum lifetime. An admin may update its own. */
+  updateWorkspace(
+    request: UpdateWorkspaceRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<UpdateWorkspaceResponse>>;
   /** Lists workspaces by name. */
   listWorkspaces(
     request: ListWorkspacesRequest,
@@ -703,6 +935,11 @@ export interface WorkspaceServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<GetWorkspaceRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<GetWorkspaceResponse>;
+  /** Sets a workspace's default policy and maximum lifetime. An admin may update its own. */
+  updateWorkspace(
+    request: DeepPartial<UpdateWorkspaceRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<UpdateWorkspaceResponse>;
   /** Lists workspaces by name. */
   listWorkspaces(
     request: DeepPartial<ListWorkspacesRequest>,

@@ -1,8 +1,9 @@
 import type { Command } from "commander";
 import * as api from "../../../gen/lapse/v1/cleanup_policy.js";
+import { describePolicy } from "../../rules/policy-words.js";
 import { type PageOptions, printList, withPaging } from "../listing.js";
 import { printFields, printLine } from "../output.js";
-import { describePolicy, POLICY_UPDATE_HELP, type PolicyFlags, policyFrom, withPolicyFlags } from "../policy-flags.js";
+import { POLICY_UPDATE_HELP, type PolicyFlags, policyFrom, withPolicyFlags } from "../policy-flags.js";
 import { remote } from "../remote.js";
 
 type Flags = PolicyFlags & { description?: string };

@@ -1,9 +1,8 @@
 import { type Command, Option } from "commander";
 import * as api from "../../../gen/lapse/v1/source.js";
-import { CommandError } from "../exit.js";
 import { type PageOptions, printList, withPaging } from "../listing.js";
 import { pairs, printFields, printLine } from "../output.js";
-import { duration, pair, positiveDuration } from "../parse.js";
+import { duration, maskOf, pair, positiveDuration } from "../parse.js";
 import { remote } from "../remote.js";
 
 interface Flags {
@@ -60,8 +59,7 @@ export function addSourceCommands(program: Command): void {
     "LAPSE_WEBHOOK_SECRET=$NEW lapse source update repo --keep-old-secret 1h",
     async ({ client, argument: id, options, show }) => {
       const fields = fieldsFrom(options);
-      const updateMask = Object.entries(fields).flatMap(([path, value]) => (value === undefined ? [] : path));
-      if (updateMask.length === 0) throw new CommandError("say what to change, such as --config or --webhook-secret");
+      const updateMask = maskOf(fields);
       if (fields.config) {
         const merged = { ...(await client.sources.getSource({ id })).source?.config, ...fields.config };
         fields.config = Object.fromEntries(Object.entries(merged).filter(([, value]) => value !== ""));

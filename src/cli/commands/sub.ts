@@ -1,13 +1,13 @@
 import type { Command } from "commander";
 import * as api from "../../../gen/lapse/v1/subscription.js";
-import { RetireReason, SubscriptionState } from "../../client/index.js";
+import { Priority, RetireReason, SubscriptionState, WaitKind } from "../../client/index.js";
 import { formatDuration } from "../../rules/duration.js";
-import { CommandError } from "../exit.js";
+import { describePolicy } from "../../rules/policy-words.js";
 import { type PageOptions, printList, withPaging } from "../listing.js";
 import { noteUnknownSource } from "../notes.js";
 import { pairs, printFields, word } from "../output.js";
-import { pair, someOf, wordsOf } from "../parse.js";
-import { describePolicy, POLICY_UPDATE_HELP, type PolicyFlags, policyFrom, withPolicyFlags } from "../policy-flags.js";
+import { maskOf, pair, someOf, wordsOf } from "../parse.js";
+import { POLICY_UPDATE_HELP, type PolicyFlags, policyFrom, withPolicyFlags } from "../policy-flags.js";
 import { remote } from "../remote.js";
 import { describeFilter, fieldsFrom, type SubscriptionFlags, withSubscriptionFlags } from "../subscription-flags.js";
 
@@ -18,7 +18,7 @@ interface Flags extends SubscriptionFlags {
   etag?: string;
 }
 
-export function addSubscriptionCommands(program: Command): void {
+export function addSubscriptionCommands(program: Command): Command {
   const sub = program.command("sub").description("subscriptions");
 
   remote<Flags>(
@@ -95,9 +95,7 @@ export function addSubscriptionCommands(program: Command): void {
       .addHelpText("after", POLICY_UPDATE_HELP),
     "lapse sub update review-373 --ttl 7d",
     async ({ client, argument: id, options, show }) => {
-      const updateMask = Object.keys(fieldsFrom(options));
-      if (updateMask.length === 0)
-        throw new CommandError("say what to change, such as --ttl 7d or --title; --help lists the flags");
+      const updateMask = maskOf(fieldsFrom(options));
       const subscription = { id, etag: options.etag, ...fieldsFrom(options) };
       if (subscription.cleanupPolicy && options.mode === undefined) {
         // The parts that stay come from what is read here, so the update must fail if that changes meanwhile.
@@ -131,6 +129,7 @@ export function addSubscriptionCommands(program: Command): void {
       show(api.RestoreSubscriptionResponse, response, () => printSubscription(response.subscription));
     },
   );
+  return sub;
 }
 
 export function printSubscription(s: api.Subscription | undefined): void {
@@ -138,6 +137,8 @@ export function printSubscription(s: api.Subscription | undefined): void {
   printFields({
     id: s.id,
     title: s.title,
+    description: s.description,
+    priority: word(Priority, s.priority),
     source: s.sourceId,
     subscriber: s.subscriberId,
     ref: s.trackedResourceRef,
@@ -151,6 +152,8 @@ export function printSubscription(s: api.Subscription | undefined): void {
     "on retiring": s.stopSubscriberOnRetire ? "stops its subscriber" : "",
     retires: describePolicy(s.cleanupPolicy),
     policy: s.cleanupPolicyName,
+    "waiting for": s.wait && (s.wait.waitingFor || `a ${word(WaitKind, s.wait.kind)}`),
+    "last active": s.lastActiveAt,
     state: word(SubscriptionState, s.state),
     [s.retiredAt ? "retired" : "due"]: s.retiredAt ?? s.retireAt,
     [s.retiredAt ? "reason" : "due to"]: word(RetireReason, s.retireReason),

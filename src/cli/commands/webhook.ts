@@ -1,10 +1,10 @@
 import { type Command, Option } from "commander";
 import * as api from "../../../gen/lapse/v1/webhook.js";
 import { newSecret } from "../../webhooks/signature.js";
-import { CommandError } from "../exit.js";
 import { type PageOptions, printList, withPaging } from "../listing.js";
 import { noteIfMissing } from "../notes.js";
 import { printFields, printLine, printNote } from "../output.js";
+import { maskOf } from "../parse.js";
 import { remote } from "../remote.js";
 import { type DeliveryListFlags, printDeliveries, withDeliveryListFlags } from "./inbox.js";
 
@@ -73,8 +73,7 @@ export function addWebhookCommands(program: Command): void {
       const secret = options.newSecret ? newSecret() : options.secret;
       const fields = { url, secret, retirements, description, disabled: enable ? false : disable };
       const shown = options.newSecret ? (secret as string) : "";
-      const updateMask = Object.entries(fields).flatMap(([path, value]) => (value === undefined ? [] : path));
-      if (updateMask.length === 0) throw new CommandError("say what to change, such as --url or --enable");
+      const updateMask = maskOf(fields);
       const response = await client.webhooks.updateWebhookTarget({ target: { id, ...fields }, updateMask });
       show(api.CreateWebhookTargetResponse, { ...response, secret: shown }, () =>
         printTarget({ ...response, secret: shown }),

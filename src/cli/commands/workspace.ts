@@ -1,7 +1,9 @@
 import type { Command } from "commander";
 import * as api from "../../../gen/lapse/v1/workspace.js";
+import { formatDuration } from "../../rules/duration.js";
 import { type PageOptions, printList, withPaging } from "../listing.js";
 import { printFields, printNote } from "../output.js";
+import { duration, maskOf } from "../parse.js";
 import { remote } from "../remote.js";
 
 export function addWorkspaceCommands(program: Command): void {
@@ -26,6 +28,23 @@ export function addWorkspaceCommands(program: Command): void {
     },
   );
 
+  remote<{ defaultPolicy?: string; maxLifetime?: number }>(
+    workspace
+      .command("update [name]")
+      .description("set rules for new subscriptions")
+      .option("--default-policy <name>", 'the policy for those created with none; "" for manual')
+      .option("--max-lifetime <duration>", "retire them after this long at the latest; 0 for no limit", duration),
+    "lapse workspace update --default-policy planning --max-lifetime 180d",
+    async ({ client, argument: name, options, show }) => {
+      const fields = { defaultPolicyName: options.defaultPolicy, maxLifetimeSecs: options.maxLifetime };
+      const response = await client.workspaces.updateWorkspace({
+        workspace: { name, ...fields },
+        updateMask: maskOf(fields),
+      });
+      show(api.UpdateWorkspaceResponse, response, () => printWorkspace(response.workspace));
+    },
+  );
+
   remote<PageOptions>(
     withPaging(workspace.command("list").description("list workspaces; needs the operator's key")),
     "lapse workspace list",
@@ -41,5 +60,12 @@ export function addWorkspaceCommands(program: Command): void {
 }
 
 function printWorkspace(w: api.Workspace | undefined): void {
-  if (w) printFields({ name: w.name, "live subscriptions": w.liveSubscriptions, created: w.createdAt });
+  if (w)
+    printFields({
+      name: w.name,
+      "live subscriptions": w.liveSubscriptions,
+      "default policy": w.defaultPolicyName,
+      "max lifetime": w.maxLifetimeSecs ? formatDuration(w.maxLifetimeSecs) : "",
+      created: w.createdAt,
+    });
 }

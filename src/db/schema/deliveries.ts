@@ -45,8 +45,10 @@ export const deliveries = lapse.table(
     tag: key("tag").notNull(),
     subscriptionId: key("subscription_id").notNull(),
     subscriberId: key("subscriber_id").notNull(),
-    /** Empty for the inbox. */
+    /** Empty for the inbox. For a notice, "@email" or "@push". */
     targetId: key("target_id").notNull(),
+    /** For "@push": which of the subscriber's endpoints. */
+    endpointId: text("endpoint_id").notNull(),
     status: smallint("status").$type<DeliveryStatus>().notNull(),
     attempts: integer("attempts").notNull(),
     /** A webhook's failures since it was last queued, which set its back-off. */
@@ -79,6 +81,7 @@ export const deliveries = lapse.table(
   ],
 );
 
+/** Also holds the rows "@email" and "@push", through which notices use the same queue, leases and retries. */
 export const webhookTargets = lapse.table(
   "webhook_targets",
   {

@@ -16,6 +16,8 @@ export interface EventDetail {
   audience?: string[];
   changedFields?: string[];
   transition?: SubscriberTransition;
+  /** A follow-up's text. */
+  message?: string;
   pushExpiresAt?: string;
   webhook?: { targetId: string; reason: string };
 }

@@ -1,5 +1,6 @@
 import { sql } from "drizzle-orm";
-import { boolean, integer, primaryKey, smallint, text, uniqueIndex } from "drizzle-orm/pg-core";
+import { boolean, integer, jsonb, primaryKey, smallint, text, uniqueIndex } from "drizzle-orm/pg-core";
+import type { Preferences } from "../../../gen/lapse/v1/notification.js";
 import type { HoldKind } from "../../../gen/lapse/v1/subscriber.js";
 import { counter, instant, key, lapse, lookup, workspaceId } from "./columns.js";
 
@@ -19,6 +20,7 @@ export const subscribers = lapse.table(
     /** When its silence becomes an outage. Null before its first heartbeat, while stopped, and once reported. */
     offlineDueAt: instant("offline_due_at"),
     outageReported: boolean("outage_reported").notNull().default(false),
+    preferences: jsonb("preferences").$type<Preferences>(),
     createdAt: instant("created_at").notNull(),
     /** Retention counts from here: when the GC last found it in use. */
     neededAt: instant("needed_at").notNull(),

@@ -1,13 +1,27 @@
 import { sql } from "drizzle-orm";
 import { boolean, index, jsonb, primaryKey, smallint, text } from "drizzle-orm/pg-core";
 import type { CleanupMode, RetireReason } from "../../../gen/lapse/v1/cleanup_policy.js";
-import type { SignalFilter } from "../../../gen/lapse/v1/subscription.js";
+import type { Priority, SignalFilter, WaitKind } from "../../../gen/lapse/v1/subscription.js";
+import type { Clocks } from "../../rules/plan.js";
 import { counter, instant, key, lapse, lookup, workspaceId } from "./columns.js";
+
+/** A wait with its defaults filled in. Those of the other kind are 0. */
+export interface WaitTerms {
+  waitingFor: string;
+  endsOn: SignalFilter | null;
+  remindAfterSecs: number;
+  giveUpAfterSecs: number;
+  maxFollowUps: number;
+  followUpIntervalSecs: number;
+  followUpTemplate: string;
+}
 
 const policy = () => ({
   mode: smallint("mode").$type<CleanupMode>().notNull(),
   deadline: instant("deadline"),
   graceSecs: counter("grace_secs").notNull(),
+  idleSecs: counter("idle_secs").notNull(),
+  idleGraceSecs: counter("idle_grace_secs").notNull(),
 });
 
 const identity = () => ({
@@ -20,6 +34,8 @@ const identity = () => ({
   /** Signals find it through `routes`. Otherwise it simply gets those about its tracked ref, in its inbox. */
   routed: boolean("routed").notNull(),
   stopsSubscriber: boolean("stops_subscriber").notNull(),
+  /** UNSPECIFIED unless it is waiting. */
+  waitKind: smallint("wait_kind").$type<WaitKind>().notNull(),
 });
 
 /** The wide record. Each has a row in exactly one of the two narrow tables below; retiring does not touch it. */
@@ -31,6 +47,9 @@ export const subscriptions = lapse.table(
     policyName: text("policy_name").notNull(),
     title: text("title").notNull(),
     labels: jsonb("labels").$type<Record<string, string>>().notNull(),
+    description: text("description").notNull(),
+    priority: smallint("priority").$type<Priority>().notNull(),
+    wait: jsonb("wait").$type<WaitTerms>(),
     filter: jsonb("filter").$type<SignalFilter>(),
     filterError: jsonb("filter_error").$type<{ message: string; signalId: string; at: string }>(),
     oncePerResource: boolean("once_per_resource").notNull(),
@@ -61,12 +80,18 @@ export const liveSubscriptions = lapse.table(
     retireAt: instant("retire_at"),
     reason: smallint("reason").$type<RetireReason>().notNull(),
     retiring: boolean("retiring").notNull(),
+    stale: boolean("stale").notNull(),
+    /** Null for most: those with no idle time-out, wait or maximum lifetime. */
+    clocks: jsonb("clocks").$type<Clocks>(),
+    /** When it is next warned, reminded or followed up. */
+    stepAt: instant("step_at"),
     /** The position of its newest event; the etag. */
     revision: counter("revision").notNull(),
   },
   (t) => [
     primaryKey({ name: "live_subscriptions_pkey", columns: [t.workspaceId, t.id] }),
     lookup("live_subscriptions_due", t.workspaceId, t.retireAt, t.id),
+    lookup("live_subscriptions_by_step", t.workspaceId, t.stepAt),
     lookup("live_subscriptions_by_ref", t.workspaceId, t.sourceId, t.trackedRef, t.id),
     lookup("live_subscriptions_by_subscriber", t.workspaceId, t.subscriberId, t.id),
   ],
@@ -99,4 +124,16 @@ export const namedPolicies = lapse.table(
     description: text("description").notNull(),
   },
   (t) => [primaryKey({ name: "named_policies_pkey", columns: [t.workspaceId, t.name] })],
+);
+
+/** The vector of a subscription's text, as float32 in base64. `digest` covers the model and the text. */
+export const embeddings = lapse.table(
+  "embeddings",
+  {
+    workspaceId: workspaceId(),
+    subscriptionId: key("subscription_id").notNull(),
+    digest: text("digest").notNull(),
+    vector: text("vector").notNull(),
+  },
+  (t) => [primaryKey({ name: "embeddings_pkey", columns: [t.workspaceId, t.subscriptionId] })],
 );

@@ -1,4 +1,5 @@
 import { sql } from "drizzle-orm";
+import { text } from "drizzle-orm/pg-core";
 import { counter, instant, lapse, workspaceId } from "./columns.js";
 
 export const workspaces = lapse.table("workspaces", {
@@ -21,6 +22,11 @@ export const workspaceHeads = lapse.table("workspace_heads", {
   derivedListeners: counter("derived_listeners").notNull().default(0),
   /** No subscriber sleeps past this time, so later deliveries need not look for one to wake. */
   sleepersUntil: instant("sleepers_until").notNull().default(sql`'epoch'`),
+  /** Subscribers that want a notice when a resource's end retires a subscription. */
+  completionListeners: counter("completion_listeners").notNull().default(0),
+  /** The workspace's settings, kept here because every create needs them. */
+  defaultPolicyName: text("default_policy_name").notNull().default(""),
+  maxLifetimeSecs: counter("max_lifetime_secs").notNull().default(0),
   /** The GC has nothing to do here before this time. Writes only bring it forward. */
   dueAt: instant("due_at").notNull().default(sql`'epoch'`),
 });

@@ -1,0 +1,35 @@
+const CONVERSATION_CHARACTERS = 2000;
+const SENTENCES = 5;
+const SUBJECT_CHARACTERS = 1000;
+
+export const recentPart = (conversation: string): string =>
+  Buffer.from(conversation.slice(-CONVERSATION_CHARACTERS).replaceAll("\0", " ")).toString().trim();
+
+/** The recent conversation and its last sentences, since one remark would drown in the whole. */
+export function passagesOf(conversation: string): string[] {
+  const recent = recentPart(conversation);
+  const sentences = recent.split(/(?<=[.?!])\s+|\n+/).filter((sentence) => sentence.trim().split(/\s+/).length >= 4);
+  return [...new Set([recent, ...sentences.slice(-SENTENCES)])].filter(Boolean);
+}
+
+/** What a subscription is about, in words. Empty if it does not say. */
+export const subjectOf = (s: { title: string; description: string; wait?: { waitingFor: string } | null }): string =>
+  [s.title, s.wait?.waitingFor, s.description]
+    .map((part) => part?.trim())
+    .filter(Boolean)
+    .join(". ")
+    .slice(0, SUBJECT_CHARACTERS);
+
+function cosine(a: ArrayLike<number>, b: ArrayLike<number>): number {
+  let [dot, aa, bb] = [0, 0, 0];
+  for (let i = 0; i < a.length; i++) {
+    const [x = 0, y = 0] = [a[i], b[i]];
+    dot += x * y;
+    aa += x * x;
+    bb += y * y;
+  }
+  return dot / (Math.sqrt(aa * bb) || 1);
+}
+
+export const bestSimilarity = (passages: number[][], subject: ArrayLike<number>): number =>
+  Math.max(...passages.map((passage) => cosine(passage, subject)));

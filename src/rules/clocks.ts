@@ -1,0 +1,47 @@
+import type { Clocks, Policy, Step } from "./plan.js";
+
+interface WaitTiming {
+  remindAfterSecs: number;
+  giveUpAfterSecs: number;
+  maxFollowUps: number;
+  followUpIntervalSecs: number;
+}
+
+const orNull = (clocks: Clocks): Clocks | null =>
+  Object.values(clocks).some((part) => part !== undefined) ? clocks : null;
+
+/** After a renewal, an update or an ack. */
+export const withActivity = (clocks: Clocks | null, { idleSecs }: Policy, now: Date): Clocks | null =>
+  orNull({ ...clocks, idle: idleSecs > 0 ? { activeAt: now.getTime() } : undefined });
+
+/** Starts a wait, or with null ends it. */
+export function withWait(clocks: Clocks | null, terms: WaitTiming | null, now: Date): Clocks | null {
+  if (!terms) return orNull({ ...clocks, wait: undefined });
+  const { remindAfterSecs, giveUpAfterSecs, maxFollowUps, followUpIntervalSecs } = terms;
+  const rhythm = giveUpAfterSecs
+    ? { maxNudges: 1, everySecs: remindAfterSecs, lastSecs: giveUpAfterSecs - remindAfterSecs }
+    : { maxNudges: maxFollowUps, everySecs: followUpIntervalSecs, lastSecs: followUpIntervalSecs };
+  return { ...clocks, wait: { startedAt: now.getTime(), nudgedAt: now.getTime(), nudges: 0, ...rhythm } };
+}
+
+/** For a subscription that is created or restored. */
+export function startClocks(
+  subscription: Policy & { wait: WaitTiming | null },
+  maxLifetimeSecs: number,
+  now: Date,
+): Clocks | null {
+  const limited = maxLifetimeSecs > 0 ? { lifetimeEnd: now.getTime() + maxLifetimeSecs * 1000 } : null;
+  return withWait(withActivity(limited, subscription, now), subscription.wait, now);
+}
+
+export function afterStep({ idle, wait, ...rest }: Clocks, step: Step, now: Date): Clocks {
+  return {
+    ...rest,
+    idle: idle && {
+      ...idle,
+      ...(step === "warn" && { warnedAt: now.getTime() }),
+      ...(step === "warn again" && { warnedAgain: true }),
+    },
+    wait: wait && (step === "nudge" ? { ...wait, nudgedAt: now.getTime(), nudges: wait.nudges + 1 } : wait),
+  };
+}
