@@ -98,3 +98,11 @@ export function maskOf(fields: object): string[] {
   if (mask.length === 0) throw new CommandError("say what to change; --help lists the flags");
   return mask;
 }
+
+/** "env:NAME" keeps a secret off the command line. A variable is never read unasked, lest it replace another source's. */
+export function secret(text: string): string {
+  if (!text.startsWith("env:")) return text;
+  const value = process.env[text.slice(4)];
+  if (!value) throw new InvalidArgumentError("That variable is not set; export it first.");
+  return value;
+}

@@ -144,6 +144,6 @@ function measure(signal: LifecycleSignal): number | string {
     const bytes = LifecycleSignal.encode(signal).finish().length;
     return bytes > BATCH_BYTES ? `the signal is ${bytes} bytes; a payload's limit is 1 MiB` : bytes;
   } catch (error) {
-    return `the signal cannot be encoded (${(error as Error).message}); send only JSON values`;
+    return `the signal cannot be encoded (${(error as Error).message}); occurredAt must be a Date, and the payload JSON values`;
   }
 }

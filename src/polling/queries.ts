@@ -70,6 +70,11 @@ export const removePolls = statement(
   sql`delete from ${polls} where ${ofSource} and ${anyOf(polls.ref, "refs")}`,
 );
 
+export const retryFailedPolls = statement(
+  "retry_failed_polls",
+  sql`update ${polls} set due_at = ${now} where ${ofSource} and failures > 0`,
+);
+
 export const selectAbandoned = statement<{ sourceId: string; refs: string[] }>(
   "select_abandoned_polls",
   sql`select source_id, array_agg(ref) from (select source_id, ref from ${polls}

@@ -4,6 +4,7 @@ import type { Caller, Core } from "../core.js";
 import { alreadyExists, invalid, quote } from "../errors.js";
 import { name, required, requiredText, text, textMap, upTo } from "../input/fields.js";
 import { readMask } from "../input/mask.js";
+import { retryFailedPolls } from "../polling/queries.js";
 import { LIMITS } from "../rules/limits.js";
 import { addSeconds } from "../rules/plan.js";
 import type { Transaction } from "../writes/transaction.js";
@@ -99,6 +100,7 @@ export function updateSource(
     ) {
       throw invalid("source.token", "must be given again, since the new config would send it elsewhere");
     }
+    if (fields.has("token")) tx.send(retryFailedPolls, { sourceId: id });
     return { source: toSource(adapters, workspaceId, save(tx, next), tx.now) };
   });
 }

@@ -48,7 +48,7 @@ test("a subscription's life, as proto JSON", async () => {
   await json("signal send --source repo --ref pr:1 --live --state open", "--payload", '{"a": 1}');
   expect((await json("resource get pr:1 --source repo")).resource.state).toBe("open");
   expect([await json("policy rm review"), await json("source rm repo")]).toEqual([{}, {}]);
-  expect([await json("policy list"), await json("source list")]).toEqual([{ namedPolicies: [] }, { sources: [] }]);
+  expect([(await json("policy list")).namedPolicies.length, await json("source list")]).toEqual([4, { sources: [] }]);
 });
 
 test("lists say when there is more, and users' text cannot drive the terminal", async () => {

@@ -138,6 +138,14 @@ test("it honours the primary and the secondary rate limit", async () => {
   expect([await pollAfter(1), await pollAfter(699), await pollAfter(1)]).toEqual([1, 0, 1]);
 });
 
+test("a new token is tried at once on what had failed", async () => {
+  const { client, follow, pollAfter } = await startWithGitHub({ polling: true });
+  await follow(pr(1));
+  expect([await pollAfter(0), await pollAfter(2)]).toEqual([1, 0]);
+  await client.sources.updateSource({ source: { id: "gh", token: TOKEN } });
+  expect(await pollAfter(0)).toBe(1);
+});
+
 test("its base URL is under the address guard, and a token does not follow it elsewhere", async () => {
   const { client, api, source, replica, follow, server, db } = await startWithGitHub({ polling: true });
   const moved = { id: "gh", config: { ...source.config, api_url: `${api.url}/elsewhere` } };

@@ -41,6 +41,7 @@ export function addFollowCommand(program: Command): void {
       const response = await client.shortcuts[options.dryRun ? "previewFollow" : "follow"]({ following });
       show(api.FollowResponse, response, () => printSubscription(response.subscription));
 
+      if (response.subscription?.retiredAt) printNote("It has already ended, so the subscription is retired.");
       const { source } = await client.sources.getSource({ id: response.subscription?.sourceId });
       if (!source?.hasWebhookSecret)
         printNote(`Source ${source?.id} has no webhook secret, so no reviews or CI results can arrive.`);

@@ -1,8 +1,8 @@
-import { type Command, Option } from "commander";
+import type { Command } from "commander";
 import * as api from "../../../gen/lapse/v1/source.js";
 import { type PageOptions, printList, withPaging } from "../listing.js";
-import { pairs, printFields, printLine } from "../output.js";
-import { duration, maskOf, pair, positiveDuration } from "../parse.js";
+import { pairs, printFields, printLine, printNote } from "../output.js";
+import { duration, maskOf, pair, positiveDuration, secret } from "../parse.js";
 import { remote } from "../remote.js";
 
 interface Flags {
@@ -15,12 +15,8 @@ interface Flags {
 const withFields = (command: Command): Command =>
   command
     .option("--config <key=value>", "an adapter setting; repeatable", pair)
-    .addOption(
-      new Option("--webhook-secret <secret>", "the key that the provider signs its webhooks with").env(
-        "LAPSE_WEBHOOK_SECRET",
-      ),
-    )
-    .addOption(new Option("--token <token>", "lets Lapse poll the provider's API").env("LAPSE_SOURCE_TOKEN"))
+    .option("--webhook-secret <secret>", "the key that the provider signs its webhooks with, or env:NAME", secret)
+    .option("--token <token>", "lets Lapse poll the provider's API, or env:NAME", secret)
     .option(
       "--fallback-interval <duration>",
       'how often to poll while push is healthy, or "never" (default: 1h)',
@@ -48,6 +44,9 @@ export function addSourceCommands(program: Command): void {
       const response = await client.sources.createSource({
         source: { id, kind: options.kind, ...fieldsFrom(options) },
       });
+      if (!options.kind && (options.webhookSecret || options.config?.repository)) {
+        printNote("This is a generic source, which checks keys and not signatures. For GitHub, give --kind github.");
+      }
       show(api.CreateSourceResponse, response, () => printSource(response.source));
     },
   );
@@ -56,7 +55,7 @@ export function addSourceCommands(program: Command): void {
     withFields(
       source.command("update <id>").description("change a source; an empty value removes a setting or a secret"),
     ).option("--keep-old-secret <duration>", "accept the old webhook secret for this much longer", duration),
-    "LAPSE_WEBHOOK_SECRET=$NEW lapse source update repo --keep-old-secret 1h",
+    "lapse source update repo --webhook-secret env:NEW_SECRET --keep-old-secret 1h",
     async ({ client, argument: id, options, show }) => {
       const fields = fieldsFrom(options);
       const updateMask = maskOf(fields);
@@ -111,7 +110,11 @@ function printSource(source: api.Source | undefined): void {
     ...{ id, kind, config: pairs(config), hook: can?.hookPath },
     "webhook secret": source.hasWebhookSecret ? "set" : "",
     push: push?.lastReceivedAt || push?.failures || push?.expiresAt ? describePush(push) : "",
-    polling: pollingPausedUntil ? `paused until ${pollingPausedUntil.toISOString()}` : can?.polling ? "on" : "",
+    polling: pollingPausedUntil
+      ? `paused until ${pollingPausedUntil.toISOString()}`
+      : can?.polling
+        ? `on; "lapse poll list --source ${id}" shows any errors`
+        : "",
     "rate limit left": source.rateLimitRemaining,
     refs: can?.refForms.join(", "),
     shortcuts: can?.shortcuts.map(({ name }) => name).join(", "),

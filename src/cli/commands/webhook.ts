@@ -4,7 +4,7 @@ import { newSecret } from "../../webhooks/signature.js";
 import { type PageOptions, printList, withPaging } from "../listing.js";
 import { noteIfMissing } from "../notes.js";
 import { printFields, printLine, printNote } from "../output.js";
-import { maskOf } from "../parse.js";
+import { maskOf, secret as readSecret } from "../parse.js";
 import { remote } from "../remote.js";
 import { type DeliveryListFlags, printDeliveries, withDeliveryListFlags } from "./inbox.js";
 
@@ -17,7 +17,7 @@ type Flags = Partial<Pick<api.WebhookTarget, "url" | "secret" | "retirements" | 
 const withFields = (command: Command): Command =>
   command
     .option("--url <url>", "where to post")
-    .addOption(new Option("--secret <secret>", "the signing secret, whsec_...").env("LAPSE_TARGET_SECRET"))
+    .option("--secret <secret>", "the signing secret, whsec_..., or env:NAME", readSecret)
     .option("--retirements", "also send it every retirement in the workspace")
     .option("--description <text>", "what it is for");
 

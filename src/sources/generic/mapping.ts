@@ -88,6 +88,9 @@ function readTerminal(value: unknown): boolean | undefined {
 function readTime(value: unknown): Date | undefined {
   const time = readEventTime(value);
   if (value !== undefined && !time)
-    throw invalid("time", "must be RFC 3339 with a zone, such as 2030-04-20T17:00:00Z, or Unix seconds");
+    throw invalid(
+      "time (or map.occurred_at)",
+      "must be RFC 3339 with a zone, such as 2030-04-20T17:00:00Z, or Unix time",
+    );
   return time;
 }
