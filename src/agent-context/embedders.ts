@@ -16,7 +16,7 @@ export interface Embedder {
 }
 
 /** Chosen by `npm run eval:context` on its tuning set. */
-export const OFFLINE_THRESHOLD = 0.5;
+export const OFFLINE_THRESHOLD = 0.45;
 const ENDPOINT_THRESHOLD = 0.35;
 const ENDPOINT_TIMEOUT_MS = 10_000;
 const UNLOAD_AFTER_MS = 10 * 60_000;

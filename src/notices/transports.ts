@@ -81,7 +81,7 @@ async function push(
   const { vapidKey: privateKey, vapidSubject: subject } = settings;
   if (!privateKey || !subject)
     return { error: "Web Push is not set up: the server needs LAPSE_VAPID_KEY and LAPSE_VAPID_SUBJECT" };
-  const { default: webPush } = await import("web-push");
+  const webPush = await import("web-push");
   const { headers, body } = webPush.generateRequestDetails(
     { endpoint: endpoint.url, keys: { p256dh: endpoint.p256dh, auth: vault.open(workspaceId, endpoint.auth) } },
     // The id is cut, since it could be too long for the 4 KB that push services take.

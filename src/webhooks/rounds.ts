@@ -77,13 +77,14 @@ async function lease(tx: Transaction, id: string): Promise<DeliveryRow[]> {
     const rest = await tx.run(selectRestOfDigests, { id, keys: due.map(({ subscriberId }) => subscriberId) });
     due.push(...rest.filter((row) => !taken.has(deliveryId(row))));
   }
-  // These wait, with no next attempt, until their subscriber is started.
-  for (const row of due.filter(({ stopped }) => stopped)) tx.queue(saveDeliveries, { ...row, nextAttemptAt: null });
+  // These wait, with no next attempt, until their subscriber is started. E-mail and push are for people, so they go.
+  const isHeld = ({ stopped }: { stopped: boolean }): boolean => stopped && !isChannel(id);
+  for (const row of due.filter(isHeld)) tx.queue(saveDeliveries, { ...row, nextAttemptAt: null });
   const leased = (
     await thatFit(
       tx,
       tx.workspaceId,
-      due.filter(({ stopped }) => !stopped),
+      due.filter((row) => !isHeld(row)),
     )
   ).map((row) => ({
     ...row,

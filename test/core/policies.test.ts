@@ -132,8 +132,12 @@ describe("named policies", () => {
 
     await policies.createCleanupPolicy({ namedPolicy: { name: "ended", policy: { mode: Mode.ON_TERMINAL } } });
     await refused(create({ cleanupPolicyName: "ended" }), "INVALID_ARGUMENT", "tracked_resource_ref");
-    const one = await policies.listCleanupPolicies({ pageSize: 1 });
-    const two = await policies.listCleanupPolicies({ pageSize: 1, pageToken: one.nextPageToken });
-    expect([one.namedPolicies[0].name, two.namedPolicies[0].name, two.nextPageToken]).toEqual(["ended", "review", ""]);
+    const one = await policies.listCleanupPolicies({ pageSize: 4 });
+    const two = await policies.listCleanupPolicies({ pageToken: one.nextPageToken });
+    const names = [...one.namedPolicies, ...two.namedPolicies].map(({ name }) => name);
+    expect([names, two.nextPageToken]).toEqual([
+      ["ended", "planning", "quick-task", "research", "review", "scheduling"],
+      "",
+    ]);
   });
 });

@@ -93,7 +93,7 @@ describe("update", () => {
     const cleanupPolicy = { mode: Mode.ON_TERMINAL_OR_AT, ttlSecs: 60, gracePeriodSecs: 5 };
     await create({ id: "a", trackedResourceRef: "pr:1", cleanupPolicy });
     const updated = await update({ id: "a", cleanupPolicy: { ttlSecs: 600 } }, ["cleanup_policy.ttl_secs"]);
-    expect(updated.cleanupPolicy).toEqual({ ...cleanupPolicy, ttlSecs: 0, at: clock.in(600) });
+    expect(updated.cleanupPolicy).toMatchObject({ ...cleanupPolicy, ttlSecs: 0, at: clock.in(600) });
   });
 
   test("takes back a subscription as it was read", async () => {

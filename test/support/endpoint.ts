@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
-import { text } from "node:stream/consumers";
+import { buffer } from "node:stream/consumers";
 import { onTestFinished } from "vitest";
 
 export const ALLOW_LOOPBACK = { LAPSE_ALLOWED_NETWORKS: "127.0.0.1" };
@@ -9,8 +9,10 @@ export const ALLOW_LOOPBACK = { LAPSE_ALLOWED_NETWORKS: "127.0.0.1" };
 export async function startEndpoint(answer = (response) => response.end()) {
   const endpoint = { requests: [], answer };
   const server = createServer(async (request, response) => {
-    const body = await text(request);
-    const received = { path: request.url, headers: request.headers, body, json: JSON.parse(body) };
+    const bytes = await buffer(request);
+    const body = bytes.toString();
+    const json = request.headers["content-encoding"] ? undefined : JSON.parse(body);
+    const received = { path: request.url, headers: request.headers, bytes, body, json };
     endpoint.requests.push(received);
     endpoint.answer(response, received);
   });

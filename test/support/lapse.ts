@@ -19,7 +19,13 @@ export async function startLapse({ env = {}, realTime = false } = {}) {
 export async function startReplica(db, env = {}, clock = undefined) {
   const logs = [];
   const log = createLogger("debug", { write: (line) => logs.push(JSON.parse(line)) });
-  const settings = readSettings({ LAPSE_PORT: "0", LAPSE_HTTP_PORT: "0", DATABASE_URL: db.url, ...env });
+  const settings = readSettings({
+    LAPSE_PORT: "0",
+    LAPSE_HTTP_PORT: "0",
+    DATABASE_URL: db.url,
+    LAPSE_EMBEDDINGS: "off",
+    ...env,
+  });
   const server = await startServer(settings, log);
   onTestFinished(() => server.stop());
   // The loop's first round would otherwise race with tests that decide when cleanup runs.
@@ -78,6 +84,9 @@ export function useClient(options, clock = undefined) {
     },
     inbox: async (request) => (await client.inbox.listDeliveries({ subscriberId: "agent", ...request })).deliveries,
     ack: (deliveries) => client.inbox.ackDeliveries({ deliveryIds: deliveries.map(({ id }) => id) }),
+    renew: (...list) => subscriptions.renewSubscriptions({ ids: list }),
+    notices: async (request) =>
+      (await client.notices.listNotices({ subscriberId: "agent", ...request })).notices.reverse(),
     /** An inbox stream that is already open, as a stream of single deliveries. */
     async openInbox(request) {
       const responses = client.inbox.streamDeliveries({ subscriberId: "agent", ...request });
