@@ -331,6 +331,8 @@ export interface ListSubscriptionsRequest {
   /** Defaults to 100; at most 1,000. */
   pageSize: number;
   pageToken: string;
+  /** Each of its words must begin a word of the id, title, subscriber or tracked ref, in any case. */
+  search: string;
 }
 
 export interface ListSubscriptionsRequest_LabelsEntry {
@@ -2190,7 +2192,16 @@ export const GetSubscriptionResponse: MessageFns<GetSubscriptionResponse> = {
 };
 
 function createBaseListSubscriptionsRequest(): ListSubscriptionsRequest {
-  return { sourceId: "", subscriberId: "", trackedResourceRef: "", states: [], labels: {}, pageSize: 0, pageToken: "" };
+  return {
+    sourceId: "",
+    subscriberId: "",
+    trackedResourceRef: "",
+    states: [],
+    labels: {},
+    pageSize: 0,
+    pageToken: "",
+    search: "",
+  };
 }
 
 export const ListSubscriptionsRequest: MessageFns<ListSubscriptionsRequest> = {
@@ -2219,6 +2230,9 @@ export const ListSubscriptionsRequest: MessageFns<ListSubscriptionsRequest> = {
     }
     if (message.pageToken !== "") {
       writer.uint32(58).string(message.pageToken);
+    }
+    if (message.search !== "") {
+      writer.uint32(66).string(message.search);
     }
     return writer;
   },
@@ -2305,6 +2319,14 @@ export const ListSubscriptionsRequest: MessageFns<ListSubscriptionsRequest> = {
             message.pageToken = reader.string();
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.search = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2361,6 +2383,7 @@ export const ListSubscriptionsRequest: MessageFns<ListSubscriptionsRequest> = {
         : isSet(object.page_token)
         ? globalThis.String(object.page_token)
         : "",
+      search: isSet(object.search) ? globalThis.String(object.search) : "",
     };
   },
 
@@ -2393,6 +2416,9 @@ export const ListSubscriptionsRequest: MessageFns<ListSubscriptionsRequest> = {
     if (message.pageToken !== "") {
       obj.pageToken = message.pageToken;
     }
+    if (message.search !== "") {
+      obj.search = message.search;
+    }
     return obj;
   },
 
@@ -2416,6 +2442,7 @@ export const ListSubscriptionsRequest: MessageFns<ListSubscriptionsRequest> = {
     );
     message.pageSize = object.pageSize ?? 0;
     message.pageToken = object.pageToken ?? "";
+    message.search = object.search ?? "";
     return message;
   },
 };
