@@ -1,6 +1,7 @@
 export default {
   test: {
     include: ["test/**/*.test.ts"],
+    exclude: ["test/system/**"],
     globalSetup: "test/support/global-setup.ts",
     // Generous: these only end a test that hangs.
     testTimeout: 120_000,

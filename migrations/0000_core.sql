@@ -242,6 +242,7 @@ CREATE TABLE "lapse"."live_subscriptions" (
 	"stale" boolean NOT NULL,
 	"clocks" jsonb,
 	"step_at" timestamp with time zone,
+	"live_since" bigint NOT NULL,
 	"revision" bigint NOT NULL,
 	CONSTRAINT "live_subscriptions_pkey" PRIMARY KEY("workspace_id","id")
 );
@@ -308,6 +309,8 @@ CREATE TABLE "lapse"."workspace_heads" (
 	"purged_event_at" timestamp with time zone DEFAULT 'epoch' NOT NULL,
 	"signal_sequence" bigint DEFAULT 0 NOT NULL,
 	"live_count" bigint DEFAULT 0 NOT NULL,
+	"retired_count" bigint DEFAULT 0 NOT NULL,
+	"totals" jsonb,
 	"derived_listeners" bigint DEFAULT 0 NOT NULL,
 	"sleepers_until" timestamp with time zone DEFAULT 'epoch' NOT NULL,
 	"completion_listeners" bigint DEFAULT 0 NOT NULL,
@@ -321,10 +324,38 @@ CREATE TABLE "lapse"."workspaces" (
 	"created_at" timestamp with time zone NOT NULL
 );
 --> statement-breakpoint
+CREATE TABLE "lapse"."alert_rules" (
+	"workspace_id" text COLLATE "C" NOT NULL,
+	"name" text COLLATE "C" NOT NULL,
+	"metric" smallint NOT NULL,
+	"threshold" double precision NOT NULL,
+	"email" text NOT NULL,
+	"firing_since" timestamp with time zone,
+	"value" double precision,
+	"check_at" timestamp with time zone NOT NULL,
+	CONSTRAINT "alert_rules_pkey" PRIMARY KEY("workspace_id","name")
+);
+--> statement-breakpoint
+CREATE TABLE "lapse"."hourly_totals" (
+	"workspace_id" text COLLATE "C" NOT NULL,
+	"hour" bigint NOT NULL,
+	"totals" jsonb NOT NULL,
+	CONSTRAINT "hourly_totals_pkey" PRIMARY KEY("workspace_id","hour")
+);
+--> statement-breakpoint
+CREATE TABLE "lapse"."sign_ins" (
+	"workspace_id" text COLLATE "C" NOT NULL,
+	"id" text COLLATE "C" NOT NULL,
+	"masked_key" text NOT NULL,
+	"expires_at" timestamp with time zone NOT NULL,
+	CONSTRAINT "sign_ins_pkey" PRIMARY KEY("workspace_id","id")
+);
+--> statement-breakpoint
 CREATE INDEX "deliveries_unacked" ON "lapse"."deliveries" USING btree ("workspace_id","subscriber_id","target_id","sequence","tag") WHERE subscriber_id is not null and status <> 4;--> statement-breakpoint
 CREATE INDEX "deliveries_acked" ON "lapse"."deliveries" USING btree ("workspace_id","subscriber_id","sequence","tag") WHERE subscriber_id is not null and status = 4;--> statement-breakpoint
 CREATE INDEX "deliveries_by_target" ON "lapse"."deliveries" USING btree ("workspace_id","target_id","sequence","tag") WHERE target_id <> '';--> statement-breakpoint
 CREATE INDEX "deliveries_to_post" ON "lapse"."deliveries" USING btree ("workspace_id","target_id","next_attempt_at","sequence") WHERE target_id <> '' and next_attempt_at is not null;--> statement-breakpoint
+CREATE INDEX "deliveries_dead" ON "lapse"."deliveries" USING btree ("workspace_id") WHERE status = 5;--> statement-breakpoint
 CREATE INDEX "deliveries_by_ack_due" ON "lapse"."deliveries" USING btree ("workspace_id","ack_due_at") WHERE "ack_due_at" is not null;--> statement-breakpoint
 CREATE INDEX "routes_by_key" ON "lapse"."routes" USING btree ("workspace_id","source_id","key","subscription_id") WHERE "source_id" is not null;--> statement-breakpoint
 CREATE INDEX "events_by_subscription" ON "lapse"."events" USING btree ("workspace_id","subscription_id","position") WHERE "subscription_id" is not null;--> statement-breakpoint
@@ -344,6 +375,8 @@ CREATE UNIQUE INDEX "holds_occupancy" ON "lapse"."holds" USING btree ("workspace
 CREATE INDEX "subscribers_by_offline_due" ON "lapse"."subscribers" USING btree ("workspace_id","offline_due_at") WHERE "offline_due_at" is not null;--> statement-breakpoint
 CREATE INDEX "subscribers_by_age" ON "lapse"."subscribers" USING btree ("workspace_id","needed_at") WHERE "needed_at" is not null;--> statement-breakpoint
 CREATE INDEX "live_subscriptions_due" ON "lapse"."live_subscriptions" USING btree ("workspace_id","retire_at","id") WHERE "retire_at" is not null;--> statement-breakpoint
+CREATE INDEX "live_subscriptions_flagged" ON "lapse"."live_subscriptions" USING btree ("workspace_id","id","stale","retiring","wait_kind") WHERE (stale or retiring or wait_kind <> 0);--> statement-breakpoint
+CREATE INDEX "live_subscriptions_leaks" ON "lapse"."live_subscriptions" USING btree ("workspace_id","id") WHERE mode = 1 and retire_at is null;--> statement-breakpoint
 CREATE INDEX "live_subscriptions_by_step" ON "lapse"."live_subscriptions" USING btree ("workspace_id","step_at") WHERE "step_at" is not null;--> statement-breakpoint
 CREATE INDEX "live_subscriptions_by_ref" ON "lapse"."live_subscriptions" USING btree ("workspace_id","source_id","tracked_ref","id") WHERE "source_id" is not null;--> statement-breakpoint
 CREATE INDEX "live_subscriptions_by_subscriber" ON "lapse"."live_subscriptions" USING btree ("workspace_id","subscriber_id","id") WHERE "subscriber_id" is not null;--> statement-breakpoint
@@ -351,4 +384,5 @@ CREATE INDEX "retired_subscriptions_by_age" ON "lapse"."retired_subscriptions" U
 CREATE INDEX "subscriptions_by_subscriber" ON "lapse"."subscriptions" USING btree ("workspace_id","subscriber_id","id") WHERE "subscriber_id" is not null;--> statement-breakpoint
 CREATE INDEX "subscriptions_by_ref" ON "lapse"."subscriptions" USING btree ("workspace_id","source_id","tracked_ref") WHERE "source_id" is not null;--> statement-breakpoint
 CREATE INDEX "subscriptions_by_target" ON "lapse"."subscriptions" USING btree ("workspace_id","target_id") WHERE target_id <> '';--> statement-breakpoint
+CREATE INDEX "subscriptions_by_title" ON "lapse"."subscriptions" USING gin (to_tsvector('simple', translate(title, '/.-@', '    '))) WITH (gin_pending_list_limit=256) WHERE title <> '';--> statement-breakpoint
 CREATE INDEX "subscriptions_by_label" ON "lapse"."subscriptions" USING gin ("labels" jsonb_path_ops) WHERE labels <> '{}';

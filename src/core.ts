@@ -7,6 +7,7 @@ import type { Feed } from "./event-log/feed.js";
 import type { Background } from "./gc/background.js";
 import type { Collector } from "./gc/collector.js";
 import type { Bells } from "./inbox/bells.js";
+import type { Overviews } from "./operator/overview.js";
 import type { Outbound } from "./outbound/http.js";
 import type { Mailer } from "./outbound/mail.js";
 import type { Vault } from "./secrets/vault.js";
@@ -28,6 +29,7 @@ export interface Core {
   uptime: Uptime;
   outbound: Outbound;
   adapters: Adapters;
+  overviews: Overviews;
   mailer: Mailer;
   /** Or why there is none. */
   embedder: Embedder | string;

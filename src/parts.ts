@@ -1,6 +1,7 @@
 import { Keyring } from "./access/keyring.js";
 import { Quotas } from "./access/quotas.js";
 import { chooseEmbedder } from "./agent-context/embedders.js";
+import { checkAlerts } from "./alerts/check.js";
 import type { Core } from "./core.js";
 import type { Database } from "./db/database.js";
 import type { Link } from "./db/link.js";
@@ -14,6 +15,7 @@ import { purgePasses } from "./gc/purge.js";
 import { retireDue } from "./gc/retire-due.js";
 import { Bells, bellNames } from "./inbox/bells.js";
 import { takeSteps } from "./leases/steps.js";
+import { Overviews } from "./operator/overview.js";
 import { AddressGuard } from "./outbound/guard.js";
 import { Outbound } from "./outbound/http.js";
 import { Mailer } from "./outbound/mail.js";
@@ -47,6 +49,7 @@ export function buildParts(settings: Settings, db: Database, log: Logger): Core 
     quotas: new Quotas(settings),
     vault: new Vault(settings.secretKey, settings.previousSecretKey),
     adapters: new Map([generic, github].map((adapter) => [adapter.kind, adapter])),
+    overviews: new Overviews(db),
     mailer: new Mailer(settings),
     embedder: chooseEmbedder(settings),
     background: new Background(log),
@@ -59,6 +62,8 @@ export function buildParts(settings: Settings, db: Database, log: Logger): Core 
 }
 
 const passesOf = (core: Core): Pass[] => [
+  // First, so that it sees the lag before the other passes make it up.
+  checkAlerts,
   ...[takeSteps, retireDue, ackTimeouts, reportOutages, warnOfExpiry, webhookSending(core), builtInPolling(core)],
   ...purgePasses(core.settings),
 ];

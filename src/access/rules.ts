@@ -101,6 +101,13 @@ export const ACCESS: Readonly<Record<string, readonly Role[]>> = {
   "KeyService/RevokeKey": MANAGE,
   "KeyService/GetCaller": [ADMIN, MEMBER, ADAPTER, VIEWER],
 
+  "OperatorService/GetOverview": READ,
+  "OperatorService/SetAlertRule": MANAGE,
+  "OperatorService/ListAlertRules": READ,
+  "OperatorService/DeleteAlertRule": MANAGE,
+
+  // The dashboard, each of whose pages then needs the RPCs that it shows.
+  "GET /": READ_OWN,
   "GET /metrics": READ,
   "POST /hooks": PUSH,
 };

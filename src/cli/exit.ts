@@ -3,7 +3,15 @@ import { ClientError, Status } from "nice-grpc";
 import { SetupError, withoutKeys } from "../errors.js";
 import { printable } from "./output.js";
 
-export const EXIT = { failed: 1, badInput: 2, notFound: 3, conflict: 4, unavailable: 5, denied: 6 } as const;
+export const EXIT = {
+  failed: 1,
+  badInput: 2,
+  notFound: 3,
+  conflict: 4,
+  unavailable: 5,
+  denied: 6,
+  unhealthy: 7,
+} as const;
 
 const EXIT_BY_STATUS: Partial<Record<Status, number>> = {
   [Status.INVALID_ARGUMENT]: EXIT.badInput,

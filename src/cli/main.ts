@@ -1,5 +1,6 @@
 import { Command } from "commander";
 import { version } from "../package-files.js";
+import { addAlertCommands } from "./commands/alert.js";
 import { addCursorCommands } from "./commands/cursor.js";
 import { addEventCommands } from "./commands/events.js";
 import { addFollowCommand } from "./commands/follow.js";
@@ -13,6 +14,7 @@ import { addPollCommands } from "./commands/poll.js";
 import { addServerCommands } from "./commands/serve.js";
 import { addSignalCommands } from "./commands/signal.js";
 import { addSourceCommands } from "./commands/source.js";
+import { addStatusCommands } from "./commands/status.js";
 import { addSubscriptionCommands } from "./commands/sub.js";
 import { addSubscriberCommands } from "./commands/subscriber.js";
 import { addWebhookCommands } from "./commands/webhook.js";
@@ -45,6 +47,8 @@ addWebhookCommands(program);
 addCursorCommands(program);
 addPollCommands(program);
 addGcCommand(program);
+addStatusCommands(program, program.commands.find((command) => command.name() === "sub") as Command);
+addAlertCommands(program);
 addWorkspaceCommands(program);
 addKeyCommands(program);
 

@@ -1,5 +1,6 @@
 import { InvalidArgumentError } from "commander";
 import { parseDuration } from "../rules/duration.js";
+import { nearest } from "./did-you-mean.js";
 import { CommandError } from "./exit.js";
 
 const MAX_UINT32 = 2 ** 32 - 1;
@@ -83,8 +84,9 @@ export const oneOf =
   (text: string): number => {
     const name = text.toUpperCase().replaceAll("-", "_");
     const found = Object.entries(names).find(([number, known]) => Number(number) > 0 && known === name);
-    if (!found) throw new InvalidArgumentError(`Use one of ${wordsOf(names).join(", ")}.`);
-    return Number(found[0]);
+    if (found) return Number(found[0]);
+    const near = nearest(name, wordsOf(names));
+    throw new InvalidArgumentError(`${near ? `Did you mean ${near}? ` : ""}Use one of ${wordsOf(names).join(", ")}.`);
   };
 
 /** Collects enum values from a repeated or comma-separated flag. */

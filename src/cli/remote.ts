@@ -3,6 +3,7 @@ import { DEFAULT_ADDRESS } from "../client/connect.js";
 import { tlsFromEnv } from "../client/credentials.js";
 import { connect, type LapseClient } from "../client/index.js";
 import { quote } from "../errors.js";
+import { withSuggestion } from "./did-you-mean.js";
 import { CommandError } from "./exit.js";
 import { explainUnreachable, inTermsOfFlags } from "./explain.js";
 import { printJson } from "./output.js";
@@ -58,7 +59,7 @@ export function remote<Options = object>(
           show: (type, response, forPeople) => (options.json ? printJson(type.toJSON(response)) : forPeople()),
         });
       } catch (error) {
-        throw inTermsOfFlags(explainUnreachable(error, address), command);
+        throw inTermsOfFlags(explainUnreachable(await withSuggestion(error, client), address), command);
       } finally {
         client.close();
       }

@@ -9,6 +9,7 @@ import { type KeyServiceClient, KeyServiceDefinition } from "../../gen/lapse/v1/
 import type { LifecycleSignalServiceClient } from "../../gen/lapse/v1/lifecycle_signal.js";
 import { LifecycleSignalServiceDefinition } from "../../gen/lapse/v1/lifecycle_signal.js";
 import { type NotificationServiceClient, NotificationServiceDefinition } from "../../gen/lapse/v1/notification.js";
+import { type OperatorServiceClient, OperatorServiceDefinition } from "../../gen/lapse/v1/operator.js";
 import { type PollServiceClient, PollServiceDefinition } from "../../gen/lapse/v1/poll.js";
 import { type ShortcutServiceClient, ShortcutServiceDefinition } from "../../gen/lapse/v1/shortcut.js";
 import { type SourceServiceClient, SourceServiceDefinition } from "../../gen/lapse/v1/source.js";
@@ -54,6 +55,7 @@ export interface LapseClient {
   readonly polls: PollServiceClient;
   readonly notices: NotificationServiceClient;
   readonly agentContext: AgentContextServiceClient;
+  readonly operator: OperatorServiceClient;
   readonly workspaces: WorkspaceServiceClient;
   readonly keys: KeyServiceClient;
   /** Resolves once the watch has its starting point, so that nothing after that is missed. */
@@ -114,6 +116,7 @@ export function connect({
     policies: factory.create(CleanupPolicyServiceDefinition, channel),
     sources: factory.create(SourceServiceDefinition, channel),
     workspaces: factory.create(WorkspaceServiceDefinition, channel),
+    operator: factory.create(OperatorServiceDefinition, channel),
     keys: factory.create(KeyServiceDefinition, channel),
     inbox: factory.create(InboxServiceDefinition, channel),
     subscribers: factory.create(SubscriberServiceDefinition, channel),

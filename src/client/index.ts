@@ -8,6 +8,7 @@ export { type Key, Role } from "../../gen/lapse/v1/key.js";
 export type { LifecycleSignal, Resource, SignalResult } from "../../gen/lapse/v1/lifecycle_signal.js";
 export { SignalOutcome } from "../../gen/lapse/v1/lifecycle_signal.js";
 export { Channel, type Notice, NoticeType, type Preferences } from "../../gen/lapse/v1/notification.js";
+export { AlertMetric, type AlertRule, type Overview } from "../../gen/lapse/v1/operator.js";
 export type { Poll } from "../../gen/lapse/v1/poll.js";
 export type { Source } from "../../gen/lapse/v1/source.js";
 export {

@@ -1,9 +1,10 @@
-import type { ListEventsRequest, ListEventsResponse } from "../../gen/lapse/v1/event.js";
+import type { Event, EventType, ListEventsRequest, ListEventsResponse } from "../../gen/lapse/v1/event.js";
 import type { Caller, Core } from "../core.js";
 import { badPageToken, Page, takeBytes } from "../input/paging.js";
 import { Cursors, type LogPoint, pointOf } from "./cursor.js";
 import { eventBytes, toEvent, visibleTo } from "./event.js";
 import { readFilter } from "./filter.js";
+import { selectLatest } from "./queries.js";
 import { readLog, readLogBounds } from "./read.js";
 
 export async function listEvents(
@@ -32,4 +33,15 @@ export async function listEvents(
     nextPageToken: last || !read.caughtUp ? page.token([watchCursor]) : "",
     watchCursor,
   };
+}
+
+/** The newest events of a type, newest first, from a bounded stretch at the end of the log. */
+export async function latestEvents(
+  { db }: Core,
+  caller: Caller,
+  { type, count }: { type: EventType; count: number },
+): Promise<Event[]> {
+  const { workspaceId, subscriberId } = caller;
+  const events = await db.run(selectLatest, { workspaceId, subscriberId, type, count });
+  return events.map((event) => toEvent(visibleTo(caller, event), new Cursors(workspaceId)));
 }

@@ -1,4 +1,4 @@
-import { and, eq, gt, inArray, lte, sql } from "drizzle-orm";
+import { and, desc, eq, gt, inArray, lte, sql } from "drizzle-orm";
 import { bulkInsert } from "../db/bulk-write.js";
 import type { Connection } from "../db/connection.js";
 import { events, workspaceHeads as heads } from "../db/schema/index.js";
@@ -32,6 +32,20 @@ export const readHeads = query(
     .select({ workspaceId: heads.workspaceId, position: heads.position, eventAt: heads.eventAt })
     .from(heads)
     .where(anyOf(heads.workspaceId, "workspaceIds")),
+);
+
+export const selectLatest = query(
+  "select_latest_events",
+  build
+    .select(columnsOf(events))
+    .from(events)
+    .where(
+      sql`workspace_id = ${param("workspaceId")} and type = ${param("type")}
+        and ${param("subscriberId")} in ('', subscriber_id)
+        and position > (select h.position - 20000 from ${heads} h where h.workspace_id = ${param("workspaceId")})`,
+    )
+    .orderBy(desc(events.position))
+    .limit(param("count")),
 );
 
 export function selectEvents(

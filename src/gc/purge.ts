@@ -29,7 +29,7 @@ export function purgePasses(settings: Settings): Pass[] {
       name: PURGE_SUBSCRIPTIONS,
       earliest: firstTime(retired, retired.retiredAt),
       ...keepFor(retiredRetentionSecs),
-      run: counting(queries.purgeSubscriptions),
+      run: purgeSubscriptions,
     },
     {
       name: "purge_resources",
@@ -76,6 +76,12 @@ const counting =
   (purge: Statement<queries.Counted>): Pass["run"] =>
   async (tx, cutoff) =>
     (await tx.run(purge, { cutoff }))[0]?.count ?? 0;
+
+async function purgeSubscriptions(tx: Transaction, cutoff: Date): Promise<number> {
+  const count = await counting(queries.purgeSubscriptions)(tx, cutoff);
+  tx.head.retiredCount -= count;
+  return count;
+}
 
 /** One that a subscription still tracks is put back for another period, so that the next pass does not read it again. */
 async function purgeResources(tx: Transaction, cutoff: Date): Promise<number> {

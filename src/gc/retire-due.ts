@@ -23,6 +23,7 @@ const selectDue = query(
       routed: live.routed,
       stopsSubscriber: live.stopsSubscriber,
       graceSecs: live.graceSecs,
+      liveSince: live.liveSince,
       retireAt: live.retireAt,
       reason: live.reason,
     })

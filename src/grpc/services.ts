@@ -5,6 +5,7 @@ import { InboxServiceDefinition } from "../../gen/lapse/v1/inbox.js";
 import { KeyServiceDefinition } from "../../gen/lapse/v1/key.js";
 import { LifecycleSignalServiceDefinition } from "../../gen/lapse/v1/lifecycle_signal.js";
 import { NotificationServiceDefinition } from "../../gen/lapse/v1/notification.js";
+import { OperatorServiceDefinition } from "../../gen/lapse/v1/operator.js";
 import { PollServiceDefinition } from "../../gen/lapse/v1/poll.js";
 import { ShortcutServiceDefinition } from "../../gen/lapse/v1/shortcut.js";
 import { SourceServiceDefinition } from "../../gen/lapse/v1/source.js";
@@ -13,6 +14,7 @@ import { SubscriptionServiceDefinition } from "../../gen/lapse/v1/subscription.j
 import { WebhookServiceDefinition } from "../../gen/lapse/v1/webhook.js";
 import { WorkspaceServiceDefinition } from "../../gen/lapse/v1/workspace.js";
 import { getAgentContext } from "../agent-context/context.js";
+import * as alertRules from "../alerts/alert-rules.js";
 import { listEvents } from "../event-log/list.js";
 import * as savedCursors from "../event-log/saved-cursors.js";
 import { watchEvents, watchRetirements } from "../event-log/watch.js";
@@ -26,6 +28,7 @@ import { endWait } from "../leases/end-wait.js";
 import { renewSubscriptions } from "../leases/renew.js";
 import * as notices from "../notices/notices.js";
 import * as preferences from "../notices/preferences.js";
+import { getOverview } from "../operator/overview.js";
 import * as policies from "../policies/named-policies.js";
 import { claimPolls, listPolls, reportPolls } from "../polling/polls.js";
 import { reportPush } from "../polling/push.js";
@@ -88,5 +91,6 @@ export const SERVICES = [
   service(SubscriberServiceDefinition, { ...subscribers, heartbeat, acquireHold, releaseHold }),
   service(WebhookServiceDefinition, { ...targets, redeliverWebhooks }),
   service(WorkspaceServiceDefinition, workspaces),
+  service(OperatorServiceDefinition, { getOverview, ...alertRules }),
   service(KeyServiceDefinition, keys),
 ];

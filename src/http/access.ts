@@ -1,5 +1,6 @@
 import type { IncomingMessage } from "node:http";
 import type { TLSSocket } from "node:tls";
+import type { Credentials } from "../access/keyring.js";
 import { authorize } from "../access/rules.js";
 import type { Caller, Core } from "../core.js";
 import { denied } from "../errors.js";
@@ -15,8 +16,13 @@ export function refuseForeign({ keyring }: Core, request: IncomingMessage): void
   }
 }
 
-/** The same rules as on the gRPC port. `action` is a row of the access table. */
-export async function admit(core: Core, request: IncomingMessage, action: string): Promise<Caller> {
+/** The same rules as on the gRPC port. `action` is a row of the access table. `credentials` replace the headers'. */
+export async function admit(
+  core: Core,
+  request: IncomingMessage,
+  action: string,
+  credentials?: Credentials,
+): Promise<Caller> {
   const { keyring, quotas, settings } = core;
   refuseForeign(core, request);
   // Checked here and not in the handshake, because probes have no certificate.
@@ -24,10 +30,9 @@ export async function admit(core: Core, request: IncomingMessage, action: string
     throw denied("CERTIFICATE_REQUIRED", "a client certificate from this server's authority is required");
   }
   const { authorization, "lapse-workspace": workspace } = request.headers;
-  const { caller } = await keyring.identify({
-    authorization: asBearer(authorization),
-    workspace: workspace?.toString(),
-  });
+  const { caller } = await keyring.identify(
+    credentials ?? { authorization: asBearer(authorization), workspace: workspace?.toString() },
+  );
   quotas.countCall(caller);
   authorize(caller, action);
   return caller;

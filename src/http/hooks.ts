@@ -3,18 +3,15 @@ import { context, propagation, ROOT_CONTEXT } from "@opentelemetry/api";
 import { PublishSignalsResponse } from "../../gen/lapse/v1/lifecycle_signal.js";
 import { checkSource } from "../access/scope.js";
 import type { Core } from "../core.js";
-import { asLapseError, LapseError, unavailable } from "../errors.js";
+import { asLapseError } from "../errors.js";
 import { name } from "../input/fields.js";
 import type { Hook } from "../sources/adapter.js";
 import { adapterCaller, findHookedSource, receive } from "../sources/hooks.js";
 import { inSpan } from "../telemetry/tracing.js";
 import { DEFAULT_WORKSPACE } from "../workspaces/workspaces.js";
 import { admit } from "./access.js";
+import { withBody } from "./body.js";
 import type { Reply } from "./reply.js";
-
-// A signature can be checked only once its whole body is in memory.
-const MAX_BUFFERED_BYTES = 128 * 1024 * 1024;
-let bufferedBytes = 0;
 
 /** `POST /hooks/<hook>/<source id>`. A signed hook outside `default` has the workspace before the source. */
 export async function serveHook(core: Core, request: IncomingMessage, path: string): Promise<Reply> {
@@ -63,24 +60,4 @@ async function take(core: Core, hook: Hook, request: IncomingMessage, segments: 
     body: `${JSON.stringify(PublishSignalsResponse.toJSON({ results }))}\n`,
     headers: { "content-type": "application/json" },
   };
-}
-
-async function withBody<T>(request: IncomingMessage, maxBytes: number, use: (body: Buffer) => Promise<T>): Promise<T> {
-  const tooLarge = () =>
-    new LapseError("INVALID_ARGUMENT", "BODY_TOO_LARGE", `the body is over the limit of ${maxBytes} bytes`);
-  if (Number(request.headers["content-length"]) > maxBytes) throw tooLarge();
-  const chunks: Buffer[] = [];
-  let bytes = 0;
-  try {
-    for await (const chunk of request.iterator({ destroyOnReturn: false })) {
-      bytes += chunk.length;
-      bufferedBytes += chunk.length;
-      if (bytes > maxBytes) throw tooLarge();
-      if (bufferedBytes > MAX_BUFFERED_BYTES) throw unavailable("BUSY", "too many large requests at once; try again");
-      chunks.push(chunk);
-    }
-    return await use(Buffer.concat(chunks.splice(0)));
-  } finally {
-    bufferedBytes -= bytes;
-  }
 }

@@ -7,6 +7,8 @@ import { asLapseError, denied } from "../errors.js";
 import type { TlsFiles } from "../tls.js";
 import { DEFAULT_WORKSPACE } from "../workspaces/workspaces.js";
 import { admit, refuseForeign } from "./access.js";
+import { serveAsset } from "./assets.js";
+import { serveDashboard } from "./dashboard.js";
 import { serveHook } from "./hooks.js";
 import { type Reply, refusal, send } from "./reply.js";
 
@@ -52,8 +54,12 @@ async function answer({ core, serving }: HttpState, request: IncomingMessage): P
   if (path.startsWith("/hooks/"))
     return core && serving ? serveHook(core, request, path) : { status: 503, body: "not ready\n" };
   if (core) refuseForeign(core, request);
-  if (!PATHS.includes(path))
-    return { status: 404, body: `not found; this port serves ${PATHS.join(", ")} and /hooks/\n` };
+  if (path.startsWith("/assets/")) return serveAsset(path.slice("/assets/".length));
+  if (!PATHS.includes(path)) {
+    if (!core) return { status: 503, body: "not ready\n" };
+    const body = `not found; this port serves the dashboard at /, ${PATHS.join(", ")} and /hooks/\n`;
+    return serveDashboard(core, request, path) ?? { status: 404, body };
+  }
   if (request.method !== "GET" && request.method !== "HEAD") {
     return { status: 405, body: "use GET\n", headers: { allow: "GET, HEAD" } };
   }

@@ -74,7 +74,7 @@ async function* subscriptionsToReplay(
   const subscriberId = namedSubscriber(caller, "subscription_id or subscriber_id", request.subscriberId);
   await findSubscriber(db, caller.workspaceId, subscriberId);
   const states = [SubscriptionState.ACTIVE, SubscriptionState.RETIRING, SubscriptionState.STALE];
-  const filter = { sourceId: "", subscriberId, trackedRef: "", states, labels: {} };
+  const filter = { sourceId: "", subscriberId, trackedRef: "", states, labels: {}, search: "", leaksOnly: false };
   for (let after: string | undefined = ""; after !== undefined; ) {
     const page = await selectPage(db, caller.workspaceId, filter, after, 100);
     for (const { id, targetId } of page) if (!targetId) yield id;

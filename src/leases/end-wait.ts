@@ -6,6 +6,7 @@ import type { Caller, Core } from "../core.js";
 import { evaluate, selects } from "../delivery/filter.js";
 import { requiredText } from "../input/fields.js";
 import { notify } from "../notices/notify.js";
+import { totalsOf } from "../operator/totals.js";
 import { withActivity, withWait } from "../rules/clocks.js";
 import type { SignalRow } from "../signals/queries.js";
 import { loadResource } from "../signals/resources.js";
@@ -59,6 +60,8 @@ async function finish(
   tx.queue(replaceDefinitions, ended);
   notify(tx, NoticeType.COMPLETED, before);
   const waitedSecs = (tx.now.getTime() - (before.clocks?.wait?.startedAt ?? 0)) / 1000;
+  totalsOf(tx).waits++;
+  totalsOf(tx).waitSecs += waitedSecs;
   tx.afterCommit.push(() => tx.metrics.waits.record(waitedSecs, { kind: WaitKind[before.waitKind].toLowerCase() }));
   return { ...ended, ...standing };
 }

@@ -26,7 +26,7 @@ export async function mailRound(
     const preferences = subscribers.find(({ id }) => id === subscriberId)?.preferences;
     const own = round.deliveries.filter((delivery) => delivery.subscriberId === subscriberId);
     return (preferences?.digestAt ? [own] : own.map((delivery) => [delivery])).map((deliveries) => ({
-      to: preferences?.email,
+      to: round.endpointIds.get(deliveries[0]?.id ?? "") || preferences?.email,
       deliveries,
     }));
   });

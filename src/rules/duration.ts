@@ -18,3 +18,13 @@ export function formatDuration(secs: number): string {
   }
   return text || "0s";
 }
+
+/** Its two largest units, as in `3d 4h`. */
+export const formatRoughly = (secs: number): string =>
+  (formatDuration(Math.round(secs)).match(/\d+\w/g) ?? []).slice(0, 2).join(" ");
+
+export function fromNow(time: Date, now: Date): string {
+  const secs = (time.getTime() - now.getTime()) / 1000;
+  if (Math.abs(secs) < 0.5) return "now";
+  return secs > 0 ? `in ${formatRoughly(secs)}` : `${formatRoughly(-secs)} ago`;
+}

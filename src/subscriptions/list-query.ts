@@ -1,5 +1,5 @@
 import { and, eq, gt, or, type SQL, sql } from "drizzle-orm";
-import type { RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
+import { CleanupMode, type RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
 import { SubscriptionState } from "../../gen/lapse/v1/subscription.js";
 import type { Connection } from "../db/connection.js";
 import {
@@ -12,6 +12,7 @@ import { build, columnsOf, query, statement } from "../db/statement.js";
 import type { Clocks } from "../rules/plan.js";
 import { BUILT_IN_SOURCE } from "../sources/built-in.js";
 import type { SubscriptionRecord } from "./record.js";
+import { matching } from "./search.js";
 
 export interface ListFilter {
   sourceId: string;
@@ -19,6 +20,8 @@ export interface ListFilter {
   trackedRef: string;
   states: SubscriptionState[];
   labels: Record<string, string>;
+  search: string;
+  leaksOnly: boolean;
 }
 
 const IN_STATE: Partial<Record<SubscriptionState, SQL>> = {
@@ -27,8 +30,10 @@ const IN_STATE: Partial<Record<SubscriptionState, SQL>> = {
   [SubscriptionState.STALE]: sql`(${live.stale} and not ${live.retiring})`,
 };
 
+const isLeak = sql`${live.mode} = ${sql.raw(String(CleanupMode.MANUAL))} and ${live.retireAt} is null`;
+
 /** Subscriptions by id. Live and retired ones come from one snapshot, so none is seen twice or missed. */
-export function selectPage(
+export async function selectPage(
   db: Connection,
   workspaceId: string,
   filter: ListFilter,
@@ -36,6 +41,7 @@ export function selectPage(
   limit: number,
 ): Promise<SubscriptionRecord[]> {
   const wants = (state: SubscriptionState): boolean => filter.states.includes(state);
+  const found = filter.search ? await matching(db, workspaceId, filter.search) : undefined;
   const liveStates = filter.states.flatMap((state) => IN_STATE[state] ?? []);
 
   const from = (table: typeof live | typeof retired, condition: SQL | undefined) =>
@@ -47,13 +53,21 @@ export function selectPage(
         retiring: table === live ? sql<boolean>`${live.retiring}` : sql<boolean>`false`,
         stale: table === live ? sql<boolean>`${live.stale}` : sql<boolean>`false`,
         clocks: table === live ? sql<Clocks | null>`${live.clocks}` : sql<Clocks | null>`null::jsonb`,
+        liveSince: table === live ? sql<number>`${live.liveSince}` : sql<number>`0`,
         retiredAt: table === live ? sql<Date | null>`null::timestamptz` : sql<Date | null>`${retired.retiredAt}`,
         revision: table.revision,
       })
       .from(table)
       .innerJoin(subscriptions, and(eq(subscriptions.workspaceId, table.workspaceId), eq(subscriptions.id, table.id)))
       .where(
-        and(eq(table.workspaceId, workspaceId), gt(table.id, after), gt(subscriptions.id, after), condition, hasLabels),
+        and(
+          eq(table.workspaceId, workspaceId),
+          gt(table.id, after),
+          gt(subscriptions.id, after),
+          condition,
+          hasLabels,
+          found,
+        ),
       )
       .orderBy(table.id)
       .limit(limit);
@@ -63,9 +77,12 @@ export function selectPage(
       : undefined;
 
   const inState = liveStates.length === 3 ? undefined : or(...liveStates);
-  const livePage = from(live, and(identifies(live, workspaceId, filter), inState));
+  const livePage = from(
+    live,
+    and(identifies(live, workspaceId, filter), inState, filter.leaksOnly ? isLeak : undefined),
+  );
   const retiredPage = from(retired, identifies(subscriptions, workspaceId, filter));
-  if (!wants(SubscriptionState.RETIRED)) return db.run(query("list_live", livePage));
+  if (!wants(SubscriptionState.RETIRED) || filter.leaksOnly) return db.run(query("list_live", livePage));
   if (liveStates.length === 0) return db.run(query("list_retired", retiredPage));
 
   const fields = Object.keys(livePage._.selectedFields) as (keyof SubscriptionRecord)[];

@@ -2,6 +2,7 @@ import type * as api from "../../gen/lapse/v1/subscription.js";
 import { SubscriptionState } from "../../gen/lapse/v1/subscription.js";
 import { subscriberFor } from "../access/scope.js";
 import type { Caller, Core } from "../core.js";
+import { invalid } from "../errors.js";
 import { Cursors } from "../event-log/cursor.js";
 import { readLogBounds } from "../event-log/read.js";
 import { enumValues, labels, ref, sortedEntries, text } from "../input/fields.js";
@@ -23,7 +24,11 @@ export async function listSubscriptions(
     trackedRef: ref("tracked_resource_ref", request.trackedResourceRef),
     states: request.states.length > 0 ? enumValues("states", request.states, SubscriptionState) : LIVE,
     labels: labels("labels", request.labels),
+    search: ref("search", request.search),
+    leaksOnly: request.leaksOnly,
   };
+  if (filter.leaksOnly && filter.states.every((state) => state === SubscriptionState.RETIRED))
+    throw invalid("leaks_only", "lists live subscriptions; leave RETIRED out of states");
   const page = new Page(request, ["subscriptions", workspaceId, { ...filter, labels: sortedEntries(filter.labels) }]);
 
   // Read before the first page and carried along, so a watch from it misses nothing that the pages did.

@@ -15,6 +15,7 @@ const selectOne = build
     retiring: sql<boolean>`coalesce(${live.retiring}, false)`,
     stale: sql<boolean>`coalesce(${live.stale}, false)`,
     clocks: live.clocks,
+    liveSince: sql<number>`coalesce(${live.liveSince}, 0)`,
     retiredAt: retired.retiredAt,
     revision: sql<number>`coalesce(${live.revision}, ${retired.revision})`,
   })

@@ -20,6 +20,8 @@ export interface Standing {
   retiring: boolean;
   stale: boolean;
   clocks: Clocks | null;
+  /** 0 once it has retired. */
+  liveSince: number;
   retiredAt: Date | null;
   revision: number;
 }

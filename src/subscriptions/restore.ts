@@ -55,6 +55,7 @@ export async function restoreSubscription(
     checkRoom(tx, 1, settings.maxLiveSubscriptions);
     pollRefs(tx, sources, [next]);
     tx.send(removeRetired, { id });
+    tx.head.retiredCount--;
     tx.queue(replaceDefinitions, next);
     addRoutes(tx, next);
     const action = { type: EventType.RESTORED, detail: template && { changedFields: ["cleanup_policy"] } };

@@ -5,6 +5,7 @@ import type { EventDetail } from "../db/schema/index.js";
 import { type Derived, derive, RETIRED } from "../delivery/derived.js";
 import { removeRoutes } from "../delivery/route-queries.js";
 import { notifyCompletions } from "../notices/notify.js";
+import { totalsOf } from "../operator/totals.js";
 import { BUILT_IN_SOURCE } from "../sources/built-in.js";
 import { stopAfterRetirement } from "../subscribers/gate.js";
 import { linkTo, tracer } from "../telemetry/tracing.js";
@@ -18,7 +19,10 @@ const MAX_LINKS = 128;
 export type Retiree = Pick<
   LiveSubscription,
   "id" | "sourceId" | "subscriberId" | "trackedRef" | "routed" | "stopsSubscriber"
->;
+> & {
+  /** Unset if it retires as it is created. */
+  liveSince?: number;
+};
 
 interface RetireCause {
   actor: string;
@@ -42,9 +46,22 @@ export function retire(tx: Transaction, retiree: Retiree, { actor, reason, retir
     retireAt,
     detail,
   });
-  const row = { id, retireAt, retiredAt: tx.now, reason, revision, retiring: false, stale: false, clocks: null };
+  const row = {
+    id,
+    retireAt,
+    retiredAt: tx.now,
+    reason,
+    revision,
+    retiring: false,
+    stale: false,
+    clocks: null,
+    liveSince: 0,
+  };
   tx.queue(moveToRetired, row);
   countLive(tx, sourceId, -1);
+  tx.head.retiredCount++;
+  const { retired } = totalsOf(tx);
+  retired[reason] = (retired[reason] ?? 0) + 1;
   if (retiree.routed) tx.queue(removeRoutes, id);
   if (retiree.stopsSubscriber) {
     const cause = `subscription ${id} retired (${reasonName(reason)})`;
@@ -53,7 +70,8 @@ export function retire(tx: Transaction, retiree: Retiree, { actor, reason, retir
   if (reason === RetireReason.TERMINAL && tx.head.completionListeners > 0) tx.defer(notifyCompletions, retiree);
   derive(tx, () => retiredSignal(retiree, reason, detail));
 
-  const { counts, traceparents } = tallyOf(tx);
+  const { counts, traceparents, lifetimes } = tallyOf(tx);
+  lifetimes.push(retiree.liveSince ? Math.max(0, tx.now.getTime() - retiree.liveSince) / 1000 : 0);
   counts.set(reason, (counts.get(reason) ?? 0) + 1);
   if (detail?.traceparent && traceparents.size < MAX_LINKS) traceparents.add(detail.traceparent);
   return row;
@@ -85,6 +103,7 @@ function retiredSignal(retiree: Retiree, reason: RetireReason, detail: EventDeta
 interface Tally {
   counts: Map<RetireReason, number>;
   traceparents: Set<string>;
+  lifetimes: number[];
 }
 
 const tallies = new WeakMap<Transaction, Tally>();
@@ -93,7 +112,7 @@ const tallies = new WeakMap<Transaction, Tally>();
 function tallyOf(tx: Transaction): Tally {
   const known = tallies.get(tx);
   if (known) return known;
-  const tally: Tally = { counts: new Map(), traceparents: new Set() };
+  const tally: Tally = { counts: new Map(), traceparents: new Set(), lifetimes: [] };
   const startTime = performance.now();
   tallies.set(tx, tally);
   tx.afterCommit.push(() => {
@@ -104,6 +123,7 @@ function tallyOf(tx: Transaction): Tally {
       tx.metrics.retirements.add(count, { reason: label });
       span.setAttribute(`lapse.retired.${label}`, count);
     }
+    for (const secs of tally.lifetimes) tx.metrics.lifetimes.record(secs);
     span.end();
   });
   return tally;

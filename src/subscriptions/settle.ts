@@ -66,6 +66,7 @@ export function settle(tx: Transaction, subscription: Settling, change: Change):
     retiring,
     stale: clocks?.idle?.warnedAt !== undefined,
     clocks,
+    liveSince: before?.liveSince ?? tx.now.getTime(),
     revision,
     retiredAt: null,
   };

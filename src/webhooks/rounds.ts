@@ -32,7 +32,7 @@ export interface Attempt {
 export interface Round {
   target: TargetRow;
   deliveries: Delivery[];
-  /** By delivery, for push. */
+  /** By delivery: a push endpoint, or an alert's address. */
   endpointIds: Map<string, string>;
   now: Date;
 }

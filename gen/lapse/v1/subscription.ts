@@ -331,8 +331,10 @@ export interface ListSubscriptionsRequest {
   /** Defaults to 100; at most 1,000. */
   pageSize: number;
   pageToken: string;
-  /** Each of its words must begin a word of the id, title, subscriber or tracked ref, in any case. */
+  /** The start of an id, a whole subscriber or tracked ref, or the starts of words in a title, in any case. */
   search: string;
+  /** Only live ones that nothing but a delete can retire. */
+  leaksOnly: boolean;
 }
 
 export interface ListSubscriptionsRequest_LabelsEntry {
@@ -2201,6 +2203,7 @@ function createBaseListSubscriptionsRequest(): ListSubscriptionsRequest {
     pageSize: 0,
     pageToken: "",
     search: "",
+    leaksOnly: false,
   };
 }
 
@@ -2233,6 +2236,9 @@ export const ListSubscriptionsRequest: MessageFns<ListSubscriptionsRequest> = {
     }
     if (message.search !== "") {
       writer.uint32(66).string(message.search);
+    }
+    if (message.leaksOnly !== false) {
+      writer.uint32(72).bool(message.leaksOnly);
     }
     return writer;
   },
@@ -2327,6 +2333,14 @@ export const ListSubscriptionsRequest: MessageFns<ListSubscriptionsRequest> = {
             message.search = reader.string();
             continue;
           }
+          case 9: {
+            if (tag !== 72) {
+              break;
+            }
+
+            message.leaksOnly = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2384,6 +2398,11 @@ export const ListSubscriptionsRequest: MessageFns<ListSubscriptionsRequest> = {
         ? globalThis.String(object.page_token)
         : "",
       search: isSet(object.search) ? globalThis.String(object.search) : "",
+      leaksOnly: isSet(object.leaksOnly)
+        ? globalThis.Boolean(object.leaksOnly)
+        : isSet(object.leaks_only)
+        ? globalThis.Boolean(object.leaks_only)
+        : false,
     };
   },
 
@@ -2419,6 +2438,9 @@ export const ListSubscriptionsRequest: MessageFns<ListSubscriptionsRequest> = {
     if (message.search !== "") {
       obj.search = message.search;
     }
+    if (message.leaksOnly !== false) {
+      obj.leaksOnly = message.leaksOnly;
+    }
     return obj;
   },
 
@@ -2443,6 +2465,7 @@ export const ListSubscriptionsRequest: MessageFns<ListSubscriptionsRequest> = {
     message.pageSize = object.pageSize ?? 0;
     message.pageToken = object.pageToken ?? "";
     message.search = object.search ?? "";
+    message.leaksOnly = object.leaksOnly ?? false;
     return message;
   },
 };

@@ -48,7 +48,7 @@ export function addSubscriptionCommands(program: Command): Command {
     },
   );
 
-  remote<Flags & PageOptions & { state?: SubscriptionState[] }>(
+  remote<Flags & PageOptions & { state?: SubscriptionState[]; search?: string; leaks?: boolean }>(
     withPaging(
       sub
         .command("list")
@@ -56,6 +56,8 @@ export function addSubscriptionCommands(program: Command): Command {
         .option("--source <id>", "only this source's")
         .option("--subscriber <id>", "only this subscriber's")
         .option("--ref <ref>", "only those that track this resource")
+        .option("--search <text>", "the start of an id, a subscriber, a ref, or words of a title")
+        .option("--leaks", "only those that can never retire by themselves")
         .option("--state <states>", wordsOf(SubscriptionState).join(", "), someOf(SubscriptionState))
         .option("--label <key=value>", "only those with this label; repeatable", pair),
     ),
@@ -63,7 +65,15 @@ export function addSubscriptionCommands(program: Command): Command {
     async ({ client, options }) => {
       await noteUnknownSource(client, options.source);
       const { source: sourceId, subscriber: subscriberId, ref, state: states, label: labels } = options;
-      const conditions = { sourceId, subscriberId, trackedResourceRef: ref, states, labels };
+      const conditions = {
+        sourceId,
+        subscriberId,
+        trackedResourceRef: ref,
+        states,
+        labels,
+        search: options.search,
+        leaksOnly: options.leaks,
+      };
       return printList(options, {
         fetch: (page) => client.subscriptions.listSubscriptions({ ...conditions, ...page }),
         type: api.ListSubscriptionsResponse,

@@ -31,7 +31,8 @@ export const deliveredRefs = lapse.table(
   (t) => [primaryKey({ name: "delivered_refs_pkey", columns: [t.workspaceId, t.subscriptionId, t.ref] })],
 );
 
-/** The conditions of partial indexes, which a query must repeat to use them. 4 is ACKED. */
+/** The conditions of partial indexes, which a query must repeat to use them. 4 is ACKED, 5 DEAD. */
+export const IS_DEAD = sql`status = 5`;
 export const IS_UNACKED = sql`status <> 4`;
 export const IS_WEBHOOK = sql`target_id <> ''`;
 
@@ -47,7 +48,7 @@ export const deliveries = lapse.table(
     subscriberId: key("subscriber_id").notNull(),
     /** Empty for the inbox. For a notice, "@email" or "@push". */
     targetId: key("target_id").notNull(),
-    /** For "@push": which of the subscriber's endpoints. */
+    /** For "@push", which of the subscriber's endpoints; for an alert's e-mail, the address. */
     endpointId: text("endpoint_id").notNull(),
     status: smallint("status").$type<DeliveryStatus>().notNull(),
     attempts: integer("attempts").notNull(),
@@ -77,6 +78,7 @@ export const deliveries = lapse.table(
     index("deliveries_to_post")
       .on(t.workspaceId, t.targetId, t.nextAttemptAt, t.sequence)
       .where(sql`${IS_WEBHOOK} and next_attempt_at is not null`),
+    index("deliveries_dead").on(t.workspaceId).where(IS_DEAD),
     lookup("deliveries_by_ack_due", t.workspaceId, t.ackDueAt),
   ],
 );

@@ -4,6 +4,7 @@ export * from "./deliveries.js";
 export * from "./events.js";
 export * from "./keys.js";
 export * from "./notices.js";
+export * from "./operations.js";
 export * from "./signals.js";
 export * from "./sources.js";
 export * from "./subscribers.js";

@@ -38,6 +38,11 @@ const identity = () => ({
   waitKind: smallint("wait_kind").$type<WaitKind>().notNull(),
 });
 
+/** The conditions and the expression of partial indexes, which a query must repeat to use them. 1 is MANUAL. */
+export const IS_FLAGGED = sql`(stale or retiring or wait_kind <> 0)`;
+export const IS_LEAK = sql`mode = 1 and retire_at is null`;
+export const titleWords = sql`to_tsvector('simple', translate(title, '/.-@', '    '))`;
+
 /** The wide record. Each has a row in exactly one of the two narrow tables below; retiring does not touch it. */
 export const subscriptions = lapse.table(
   "subscriptions",
@@ -67,6 +72,10 @@ export const subscriptions = lapse.table(
     lookup("subscriptions_by_subscriber", t.workspaceId, t.subscriberId, t.id),
     lookup("subscriptions_by_ref", t.workspaceId, t.sourceId, t.trackedRef),
     index("subscriptions_by_target").on(t.workspaceId, t.targetId).where(sql`target_id <> ''`),
+    index("subscriptions_by_title")
+      .using("gin", titleWords)
+      .with({ gin_pending_list_limit: 256 })
+      .where(sql`title <> ''`),
     index("subscriptions_by_label").using("gin", t.labels.op("jsonb_path_ops")).where(sql`labels <> '{}'`),
   ],
 );
@@ -85,12 +94,16 @@ export const liveSubscriptions = lapse.table(
     clocks: jsonb("clocks").$type<Clocks>(),
     /** When it is next warned, reminded or followed up. */
     stepAt: instant("step_at"),
+    /** When it was created or restored, in milliseconds since 1970. */
+    liveSince: counter("live_since").notNull(),
     /** The position of its newest event; the etag. */
     revision: counter("revision").notNull(),
   },
   (t) => [
     primaryKey({ name: "live_subscriptions_pkey", columns: [t.workspaceId, t.id] }),
     lookup("live_subscriptions_due", t.workspaceId, t.retireAt, t.id),
+    index("live_subscriptions_flagged").on(t.workspaceId, t.id, t.stale, t.retiring, t.waitKind).where(IS_FLAGGED),
+    index("live_subscriptions_leaks").on(t.workspaceId, t.id).where(IS_LEAK),
     lookup("live_subscriptions_by_step", t.workspaceId, t.stepAt),
     lookup("live_subscriptions_by_ref", t.workspaceId, t.sourceId, t.trackedRef, t.id),
     lookup("live_subscriptions_by_subscriber", t.workspaceId, t.subscriberId, t.id),

@@ -1,6 +1,7 @@
 import { sql } from "drizzle-orm";
-import { text } from "drizzle-orm/pg-core";
+import { jsonb, text } from "drizzle-orm/pg-core";
 import { counter, instant, lapse, workspaceId } from "./columns.js";
+import type { Totals } from "./operations.js";
 
 export const workspaces = lapse.table("workspaces", {
   workspaceId: workspaceId().primaryKey(),
@@ -18,6 +19,8 @@ export const workspaceHeads = lapse.table("workspace_heads", {
   purgedEventAt: instant("purged_event_at").notNull().default(sql`'epoch'`),
   signalSequence: counter("signal_sequence").notNull().default(0),
   liveCount: counter("live_count").notNull().default(0),
+  retiredCount: counter("retired_count").notNull().default(0),
+  totals: jsonb("totals").$type<Totals>(),
   /** Live subscriptions to the source "lapse", and targets that take retirements. With none, nothing is derived. */
   derivedListeners: counter("derived_listeners").notNull().default(0),
   /** No subscriber sleeps past this time, so later deliveries need not look for one to wake. */

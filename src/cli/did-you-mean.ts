@@ -1,0 +1,36 @@
+import { distance } from "fastest-levenshtein";
+import { ClientError, type LapseClient, Status } from "../client/index.js";
+
+/** The known name that a mistyped one is closest to, if any is close. */
+export function nearest(typed: string, known: string[]): string | undefined {
+  const scored = known.map((name) => ({ name, edits: distance(typed.toLowerCase(), name.toLowerCase()) }));
+  const [best] = scored.sort((a, b) => a.edits - b.edits);
+  return best && best.edits <= Math.max(2, typed.length / 4) && best.edits < typed.length ? best.name : undefined;
+}
+
+const page = { pageSize: 1000 };
+
+const NAMES_OF: Record<string, (client: LapseClient) => Promise<string[]>> = {
+  source: async ({ sources }) => (await sources.listSources(page)).sources.map(({ id }) => id),
+  subscription: async ({ subscriptions }) =>
+    (await subscriptions.listSubscriptions(page)).subscriptions.map(({ id }) => id),
+  subscriber: async ({ subscribers }) => (await subscribers.listSubscribers(page)).subscribers.map(({ id }) => id),
+  "cleanup policy": async ({ policies }) =>
+    (await policies.listCleanupPolicies(page)).namedPolicies.map(({ name }) => name),
+  "webhook target": async ({ webhooks }) => (await webhooks.listWebhookTargets(page)).targets.map(({ id }) => id),
+  "alert rule": async ({ operator }) => (await operator.listAlertRules({})).rules.map(({ name }) => name),
+};
+
+/** Adds a suggestion to a NOT_FOUND, from the first page of what the caller may list. */
+export async function withSuggestion(error: unknown, client: LapseClient): Promise<unknown> {
+  if (!(error instanceof ClientError) || error.code !== Status.NOT_FOUND) return error;
+  const [, kind = "", typed = ""] = /^([a-z ]+) "([^"]*)" does not exist/.exec(error.details) ?? [];
+  const name = nearest(typed, (await NAMES_OF[kind]?.(client).catch(() => [])) ?? []);
+  return name
+    ? new ClientError(
+        error.path,
+        error.code,
+        `${kind} "${typed}" does not exist; did you mean ${JSON.stringify(name)}?`,
+      )
+    : error;
+}
