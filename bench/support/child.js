@@ -1,0 +1,17 @@
+import { spawn } from "node:child_process";
+
+const STOP_MS = 15_000;
+
+/** Starts a server that ends with the scope. It inherits no settings, so that a run means the same in any shell. */
+export function startChild(defer, command, args, { env, stdio }) {
+  const child = spawn(command, args, { env: { PATH: process.env.PATH, ...env }, stdio });
+  const exited = new Promise((resolve) => child.once("exit", resolve).once("error", resolve));
+  const stop = async () => {
+    child.kill("SIGTERM");
+    const force = setTimeout(() => child.kill("SIGKILL"), STOP_MS);
+    await exited;
+    clearTimeout(force);
+  };
+  defer(stop);
+  return { child, stop };
+}
