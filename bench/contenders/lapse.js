@@ -1,0 +1,95 @@
+// A server in its own process. The clock stops when a watcher in this process has the retirement, over gRPC.
+import { PassThrough } from "node:stream";
+import { CleanupMode, EventType, SignalOutcome } from "../../dist/src/client/index.js";
+import { startLapseServer } from "../support/lapse-server.js";
+import { chunks, inParallel } from "../support/traffic.js";
+
+export const SOURCE = "bench";
+
+export const lapse = {
+  name: "Lapse",
+  async start({ defer, database, consumer, settings }) {
+    const server = await startLapseServer(defer, { DATABASE_URL: database.url, ...settings });
+    const client = server.connect();
+    await client.sources.createSource({ source: { id: SOURCE } });
+    await watch(client, consumer);
+    const signals = signalStream(client, consumer);
+    defer(signals.close);
+    return {
+      server,
+      client,
+      subscribe: (subscriptions) => createSubscriptions(client, subscriptions),
+      signal: signals.send,
+      stored: () => stored(database),
+      closeStreams() {
+        signals.close();
+        client.close();
+      },
+    };
+  },
+};
+
+export const toMessage = ({ id, ref, subscriberId, deadline }) => ({
+  id,
+  sourceId: SOURCE,
+  subscriberId,
+  trackedResourceRef: ref,
+  cleanupPolicy: deadline
+    ? { mode: CleanupMode.ON_TERMINAL_OR_AT, at: new Date(deadline) }
+    : { mode: CleanupMode.ON_TERMINAL },
+});
+
+export const createSubscriptions = (client, subscriptions) =>
+  inParallel(chunks(subscriptions, 1000), 2, (batch) =>
+    client.subscriptions.batchCreateSubscriptions({ subscriptions: batch.map(toMessage) }),
+  );
+
+/** Resolves once the watch has begun, and feeds the consumer until the client closes. */
+export async function watch(client, consumer) {
+  const retirements = await client.watchRetirements();
+  const follow = async () => {
+    for await (const { subscriptionId } of retirements) consumer.see(subscriptionId);
+  };
+  follow().catch((error) => consumer.fail(error));
+}
+
+/** One PushSignals stream. The client's own pusher would regroup the signals, and hide the size of a message. */
+function signalStream(client, consumer) {
+  const requests = new PassThrough({ objectMode: true });
+  const closing = new AbortController();
+  const unanswered = [];
+  let failure;
+
+  const readAnswers = async () => {
+    for await (const { results } of client.signals.pushSignals(requests, { signal: closing.signal })) {
+      const refused = results.find(({ outcome }) => outcome !== SignalOutcome.ACCEPTED);
+      if (refused) throw new Error(`a signal was ${SignalOutcome[refused.outcome]} ${refused.error}`);
+      unanswered.shift().resolve();
+    }
+    throw new Error("the signal stream ended");
+  };
+  readAnswers().catch((error) => {
+    failure = error;
+    for (const { reject } of unanswered) reject(error);
+    if (!closing.signal.aborted) consumer.fail(error);
+  });
+
+  return {
+    close: () => closing.abort(),
+    send: (subscriptions) =>
+      new Promise((resolve, reject) => {
+        if (failure) throw failure;
+        unanswered.push({ resolve, reject });
+        const signals = subscriptions.map(({ ref }) => ({ id: `end-${ref}`, ref, terminal: true, state: "closed" }));
+        requests.write({ sourceId: SOURCE, signals });
+      }),
+  };
+}
+
+async function stored(database) {
+  const [counts] = await database.query(`select
+    (select count(*)::int from lapse.retired_subscriptions) as retired,
+    (select count(*)::int from lapse.events where type = ${EventType.RETIRED}) as logged,
+    (select count(*)::int from lapse.deliveries) as delivered`);
+  return counts;
+}
