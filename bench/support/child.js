@@ -6,8 +6,12 @@ const STOP_MS = 15_000;
 export function startChild(defer, command, args, { env, stdio }) {
   const child = spawn(command, args, { env: { PATH: process.env.PATH, ...env }, stdio });
   const exited = new Promise((resolve) => child.once("exit", resolve).once("error", resolve));
+  // An interrupted run can exit between this start and its scope's end.
+  const kill = () => child.kill("SIGTERM");
+  process.once("exit", kill);
+  exited.then(() => process.off("exit", kill));
   const stop = async () => {
-    child.kill("SIGTERM");
+    kill();
     const force = setTimeout(() => child.kill("SIGKILL"), STOP_MS);
     await exited;
     clearTimeout(force);

@@ -37,9 +37,10 @@ export async function openPostgres(defer, givenUrl) {
 }
 
 async function startEmbedded(defer) {
-  const postgres = await startEmbeddedPostgres(temporaryDirectory(defer), createLogger("error", process.stderr));
-  defer(() => postgres.stop());
-  return postgres.url;
+  const starting = startEmbeddedPostgres(temporaryDirectory(defer), createLogger("error", process.stderr));
+  // Deferred before it has started, in case the run is interrupted meanwhile.
+  defer(async () => (await starting.catch(() => undefined))?.stop());
+  return (await starting).url;
 }
 
 async function createDatabase(defer, admin, serverUrl, template) {

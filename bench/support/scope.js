@@ -3,9 +3,11 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 
 const open = [];
+let interrupted = false;
 
 /** Runs `work(defer)`, then what it deferred, last first, whether or not it failed. */
 export async function scoped(work) {
+  if (interrupted) throw new Error("the run was interrupted");
   const cleanups = [];
   const scope = {
     close() {
@@ -23,7 +25,10 @@ export async function scoped(work) {
 }
 
 /** For an interrupted run, which should leave no process and no data behind. */
-export const closeAllScopes = () => runInReverse(open.map((scope) => scope.close));
+export function closeAllScopes() {
+  interrupted = true;
+  return runInReverse(open.map((scope) => scope.close));
+}
 
 async function runInReverse(cleanups) {
   while (cleanups.length > 0) {
