@@ -1,0 +1,117 @@
+// Lapse's rows again, each on a copy of a database that already holds 100,000 or 1,000,000 live subscriptions.
+import { createSubscriptions, lapse, SOURCE } from "../contenders/lapse.js";
+import { startLapseServer } from "../support/lapse-server.js";
+import { cpuMs, peakResidentMegabytes } from "../support/proc.js";
+import { atMost, cost, formatNumber, rate, under } from "../support/results.js";
+import { scoped } from "../support/scope.js";
+import { newSubscriptions } from "../support/subscriptions.js";
+import { now, sleep, timed } from "../support/time.js";
+import { trial } from "../support/trial.js";
+import { BURST_SIZE, burst } from "../workloads/burst.js";
+import { LATENESS_SAMPLES, lateness } from "../workloads/lateness.js";
+import { READ_SAMPLES, reads } from "../workloads/reads.js";
+import { LATENCY_SAMPLES, signalLatency } from "../workloads/signal-latency.js";
+import { BATCHED, ONE_BY_ONE, signalStream } from "../workloads/signal-stream.js";
+
+const SIZES = [100_000, 1_000_000];
+const LOAD_STEP = 50_000;
+const MONTH_MS = 30 * 86_400_000;
+const IDLE = { afterMs: 10_000, forMs: 20_000 };
+
+const ROWS = [
+  { key: "burst", figure: rate, title: "Burst", unit: "retirements/s" },
+  { key: "signal", figure: cost, title: "One signal, p50", unit: "ms" },
+  { key: "lateness", figure: cost, title: "Lateness, p99", unit: "ms" },
+  { key: "batched", figure: rate, title: "Stream, 1,000 to a message", unit: "signals/s" },
+  { key: "single", figure: rate, title: "Stream, one to a message", unit: "signals/s" },
+  { key: "get", figure: cost, title: "Get, p50", unit: "ms" },
+  { key: "list", figure: cost, title: "List, p50", unit: "ms" },
+  { key: "listBySubscriber", figure: cost, title: "List by subscriber, p50", unit: "ms" },
+];
+
+export const run = (bench) =>
+  scoped(async (defer) => {
+    const [fewest, most] = SIZES.map(bench.scaled);
+    const smaller = await load(bench, defer, fewest);
+    const larger = await load(bench, defer, most, smaller);
+    const small = await measure(bench, { ...smaller, fewest });
+    const large = await measure(bench, { ...larger, fewest });
+
+    const both = (key) => ({
+      [`${formatNumber(fewest)} live`]: small[key],
+      [`${formatNumber(most)} live`]: large[key],
+    });
+    const worsening = ({ key, figure }) => (figure === rate ? small[key] / large[key] : large[key] / small[key]);
+    return {
+      figures: [
+        ...ROWS.map(({ key, figure, title, unit }) => figure(title, unit, both(key))),
+        cost("The server's peak resident memory", "MB", both("resident")),
+        cost("Idle server", "% of a core", both("idleServer")),
+        cost("Idle Postgres", "% of a core", both("idlePostgres")),
+      ],
+      targets: [
+        ...ROWS.map((row) => atMost(`${row.title}: worse by`, worsening(row), 1.3)),
+        under("Peak resident memory, in any row", large.resident, 250, "MB"),
+        under("Idle server and Postgres together", large.idleServer + large.idlePostgres, 1, "% of a core"),
+      ],
+    };
+  });
+
+/** A template with `count` live subscriptions, loaded through the API on top of those of `base`. */
+async function load(bench, defer, count, base) {
+  console.error(`  loading ${formatNumber(count)}`);
+  const template = await bench.postgres.createDatabase(defer, base?.template);
+  let first = base?.first;
+  await scoped(async (deferToLoad) => {
+    const client = (await startLapseServer(deferToLoad, { DATABASE_URL: template.url })).connect();
+    await client.sources.createSource({ source: { id: SOURCE } });
+    for (let loaded = base?.count ?? 0; loaded < count; loaded += LOAD_STEP) {
+      // Far-off deadlines, so that they sit in the index that the GC reads.
+      const subscriptions = newSubscriptions(Math.min(LOAD_STEP, count - loaded), Math.ceil(now() + MONTH_MS));
+      first ??= subscriptions[0].number;
+      await createSubscriptions(client, subscriptions);
+    }
+    const { liveSubscriptions } = (await client.workspaces.getWorkspace({})).workspace;
+    if (liveSubscriptions !== count) throw new Error(`${liveSubscriptions} are live, not ${count}`);
+  });
+  await template.settle();
+  return { template, first, count };
+}
+
+async function measure(bench, population) {
+  console.error(`  measuring with ${formatNumber(population.count)}`);
+  const { scaled } = bench;
+  let resident = 0;
+  const onCopy = (workload) => {
+    const withMemory = async (running) => {
+      const result = await workload(running);
+      resident = Math.max(resident, peakResidentMegabytes(running.server.pid));
+      return result;
+    };
+    return trial(bench, lapse, withMemory, { template: population.template });
+  };
+  const stream = ({ signals, perMessage }) => onCopy((running) => signalStream(running, scaled(signals), perMessage));
+  const figures = {
+    burst: await onCopy((running) => burst(running, scaled(BURST_SIZE))),
+    signal: (await onCopy((running) => signalLatency(running, scaled(LATENCY_SAMPLES)))).p50,
+    lateness: (await onCopy((running) => lateness(running, scaled(LATENESS_SAMPLES)))).p99,
+    batched: await stream(BATCHED),
+    single: await stream(ONE_BY_ONE),
+    ...(await onCopy(async (running) => ({
+      ...(await reads(running, population, scaled(READ_SAMPLES))),
+      ...(await idle(bench, running.server)),
+    }))),
+  };
+  return { ...figures, resident };
+}
+
+/** With one watcher and one signal stream open. */
+async function idle({ postgres, scaled }, server) {
+  await sleep(scaled(IDLE.afterMs));
+  const before = { server: cpuMs(server.pid), postgres: postgres.cpuMs() };
+  const elapsedMs = await timed(() => sleep(scaled(IDLE.forMs)));
+  return {
+    idleServer: (100 * (cpuMs(server.pid) - before.server)) / elapsedMs,
+    idlePostgres: (100 * Math.max(0, postgres.cpuMs() - before.postgres)) / elapsedMs,
+  };
+}

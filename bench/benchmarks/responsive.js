@@ -1,0 +1,41 @@
+// A burst of its own, so that these calls do not slow the one that is compared with the peers.
+import { lapse, toMessage } from "../contenders/lapse.js";
+import { cost, under } from "../support/results.js";
+import { percentile } from "../support/statistics.js";
+import { newSubscriptions } from "../support/subscriptions.js";
+import { timed } from "../support/time.js";
+import { paced } from "../support/traffic.js";
+import { trial } from "../support/trial.js";
+import { BURST_SIZE, burst } from "../workloads/burst.js";
+
+const GAP_MS = 10;
+const WARM_UP_CALLS = 500;
+
+export async function run(bench) {
+  const samples = await trial(bench, lapse, async (running) => {
+    // A connection apart from the watcher's, as another caller would have.
+    const { subscriptions } = running.server.connect();
+    const create = () => subscriptions.createSubscription({ subscription: toMessage(newSubscriptions(1)[0]) });
+    const { id } = (await create()).subscription;
+    const probe = () => Promise.all([timed(create), timed(() => subscriptions.getSubscription({ id }))]);
+    for (let call = 0; call < bench.scaled(WARM_UP_CALLS); call++) await probe();
+
+    let duringBurst;
+    await burst(running, bench.scaled(BURST_SIZE), async (isOver) => {
+      duringBurst = await paced(until(isOver), GAP_MS, probe);
+    });
+    return duringBurst;
+  });
+  const creates = samples.map(([createMs]) => createMs);
+  const gets = samples.map(([, getMs]) => getMs);
+  const tails = { Create: percentile(creates, 99), Get: percentile(gets, 99) };
+  return {
+    figures: [cost(`Calls during the burst, p99 of ${samples.length} each`, "ms", tails)],
+    targets: Object.entries(tails).map(([call, ms]) => under(`${call}, p99`, ms, 100, "ms")),
+  };
+}
+
+function* until(isOver) {
+  do yield;
+  while (!isOver());
+}

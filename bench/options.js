@@ -1,0 +1,77 @@
+import { accessSync, constants } from "node:fs";
+import { dirname } from "node:path";
+import { parseArgs } from "node:util";
+import { parseDuration } from "../dist/src/rules/duration.js";
+
+/** Each is a file in benchmarks/. */
+const BENCHMARKS = {
+  burst: "retirements/s when 100,000 subscriptions share a deadline",
+  signal: "one terminal signal until the consumer sees it",
+  lateness: "a deadline until the consumer sees it",
+  stream: "terminal signals/s, in batches and one to a message",
+  million: "Lapse with 1,000,000 live subscriptions against 100,000; memory; idle CPU",
+  responsive: "create and get during the burst",
+  watchers: "what 1,000 watchers cost the database",
+  workspaces: "what 1,000 workspaces cost an idle GC",
+  churn: "rate and table size under steady churn",
+  start: "a warm start, with the embedded Postgres",
+};
+
+const COMPARISONS = ["burst", "signal", "lateness", "stream"];
+
+export const HELP = `Usage: node bench/run.js [names...] [options]
+
+Runs Lapse and its peers on the same work and the same Postgres. With no names it runs the four comparisons,
+${COMPARISONS.join(", ")}; "all" runs everything. It exits with 1 if a run fails, but not for a missed target.
+
+${Object.entries(BENCHMARKS)
+  .map(([name, summary]) => `  ${name.padEnd(12)}${summary}`)
+  .join("\n")}
+
+Options:
+  --scale <factor>         multiplies sizes and durations; 0.02 makes a smoke run (default 1)
+  --duration <duration>    how long the churn lasts, such as 30s (default 10m, times the scale)
+  --out <file>             also write the results as JSON, which bench/chart.js draws
+  --database-url <url>     a superuser on Postgres 15 or newer, in place of a temporary embedded one
+  --graphile-poll-ms <ms>  Graphile Worker's poll (default 500, like pg-boss and etcd; its own is 2000)
+  -h, --help`;
+
+export function readOptions(args) {
+  const { values, positionals } = parseArgs({
+    args,
+    allowPositionals: true,
+    options: {
+      scale: { type: "string", default: "1" },
+      duration: { type: "string" },
+      out: { type: "string" },
+      "database-url": { type: "string" },
+      "graphile-poll-ms": { type: "string", default: "500" },
+      help: { type: "boolean", short: "h" },
+    },
+  });
+  const scale = positive("--scale", Number(values.scale), "a number above 0");
+  const churnSecs = values.duration === undefined ? Math.ceil(600 * scale) : parseDuration(values.duration);
+  // Better to learn this now than after the run.
+  if (values.out) accessSync(dirname(values.out), constants.W_OK);
+  return {
+    names: selected(positionals),
+    scale,
+    churnSecs: positive("--duration", churnSecs, "a duration such as 30s or 10m"),
+    graphilePollMs: positive("--graphile-poll-ms", Number(values["graphile-poll-ms"]), "a number above 0"),
+    out: values.out,
+    databaseUrl: values["database-url"],
+    help: values.help,
+  };
+}
+
+function selected(names) {
+  const unknown = names.find((name) => name !== "all" && !Object.hasOwn(BENCHMARKS, name));
+  if (unknown !== undefined) throw new Error(`there is no benchmark named "${unknown}"`);
+  if (names.includes("all")) return Object.keys(BENCHMARKS);
+  return names.length > 0 ? [...new Set(names)] : COMPARISONS;
+}
+
+function positive(flag, value, expected) {
+  if (Number.isFinite(value) && value > 0) return value;
+  throw new Error(`${flag} must be ${expected}`);
+}
