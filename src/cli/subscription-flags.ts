@@ -54,7 +54,7 @@ export const withSubscriptionFlags = (command: Command): Command =>
     .option("--follow-up-every <duration>", "for a reply (default: 24h)", positiveDuration)
     .option("--follow-up-template <text>", "for a reply; can use {{attempt}}, {{waiting_for}}, {{title}} and more");
 
-function waitFrom(flags: SubscriptionFlags): Wait | undefined {
+function waitFrom(flags: SubscriptionFlags, current: Wait | undefined): Wait | undefined {
   const terms = {
     ...{
       waitingFor: flags.waitingFor,
@@ -67,14 +67,15 @@ function waitFrom(flags: SubscriptionFlags): Wait | undefined {
       followUpTemplate: flags.followUpTemplate,
     },
   };
-  if (flags.wait) return Wait.fromPartial({ kind: flags.wait, ...terms });
-  if (Object.values(terms).some((term) => term !== undefined))
-    throw new CommandError("add --wait person or --wait reply");
-  return undefined;
+  const given = Object.entries(terms).filter(([, term]) => term !== undefined);
+  if (!flags.wait && given.length === 0) return undefined;
+  const kind = flags.wait ?? current?.kind;
+  if (!kind) throw new CommandError("add --wait person or --wait reply");
+  return Wait.fromPartial({ ...(kind === current?.kind && current), kind, ...Object.fromEntries(given) });
 }
 
 /** Only what the flags set, under the contract's field names. */
-export function fieldsFrom(flags: SubscriptionFlags): Partial<Subscription> {
+export function fieldsFrom(flags: SubscriptionFlags, current?: Subscription): Partial<Subscription> {
   const { filterRef: refs, filterType: types, filter: expression } = flags;
   const hasFilter = refs || types || expression !== undefined || flags.clearFilter;
   const fields = {
@@ -86,7 +87,7 @@ export function fieldsFrom(flags: SubscriptionFlags): Partial<Subscription> {
     filter: hasFilter ? { refs: refs ?? [], types: types ?? [], expression: expression ?? "" } : undefined,
     description: flags.description,
     priority: flags.priority,
-    wait: waitFrom(flags),
+    wait: waitFrom(flags, current?.wait),
     oncePerResource: flags.oncePerResource,
     ackTimeoutSecs: flags.ackTimeout,
     webhookTargetId: flags.webhook,

@@ -42,7 +42,10 @@ function forPerson(field: string, message: Wait): Partial<WaitTerms> {
   const giveUpAfterSecs = message.giveUpAfterSecs || 7 * DAY;
   const remindAfterSecs = message.remindAfterSecs || Math.min(3 * DAY, Math.floor((giveUpAfterSecs * 3) / 7));
   if (remindAfterSecs >= giveUpAfterSecs)
-    throw invalid(`${field}.remind_after_secs`, `must be less than give_up_after_secs, ${giveUpAfterSecs}`);
+    throw invalid(
+      `${field}.remind_after_secs`,
+      `must be less than give_up_after_secs, which is ${formatDuration(giveUpAfterSecs)}`,
+    );
   return { remindAfterSecs, giveUpAfterSecs };
 }
 
@@ -53,7 +56,7 @@ function forReply(field: string, message: Wait): Partial<WaitTerms> {
     if (!PLACEHOLDERS.some((known) => known === name)) {
       throw invalid(
         `${field}.follow_up_template`,
-        `has the unknown placeholder ${quote(name)}; use ${PLACEHOLDERS.join(", ")}`,
+        `has the unknown placeholder ${quote(name)}; use ${PLACEHOLDERS.map(quote).join(", ")}`,
       );
     }
   }
@@ -75,7 +78,7 @@ export function followUpText(record: SubscriptionRecord, now: Date): string {
     attempt: clocks?.wait?.nudges ?? 0,
     max_attempts: wait?.maxFollowUps ?? 0,
     waiting_for: awaited(record),
-    title: record.title,
+    title: record.title || record.trackedRef || record.id,
     ref: record.trackedRef,
     subscriber_id: record.subscriberId,
     waited: formatDuration(Math.floor((now.getTime() - (clocks?.wait?.startedAt ?? 0)) / 1000)),

@@ -78,11 +78,13 @@ function readPreferences({
     throw invalid("preferences.email", `must be one plain address, such as ann@example.com, not ${quote(email)}`);
   for (const [name, time] of Object.entries({ quiet_start: quietStart, quiet_end: quietEnd, digest_at: digestAt })) {
     if (time && !/^([01]\d|2[0-3]):[0-5]\d$/.test(time))
-      throw invalid(`preferences.${name}`, `must be a time of day from 00:00 to 23:59, not ${quote(time)}`);
+      throw invalid(`preferences.${name}`, `must be a time of day as HH:MM, such as 08:00, not ${quote(time)}`);
   }
   if (!quietStart !== !quietEnd || (quietStart && quietStart === quietEnd))
     throw invalid("preferences.quiet_end", "goes with quiet_start, and must differ from it");
-  if ((timeZone || quietStart || digestAt) && !isTimeZone(timeZone)) {
+  if (!timeZone && (quietStart || digestAt))
+    throw invalid("preferences.time_zone", "is required with quiet hours or a digest; name one, such as Europe/Berlin");
+  if (timeZone && !isTimeZone(timeZone)) {
     throw invalid("preferences.time_zone", `must be an IANA zone, such as Europe/Berlin, not ${quote(timeZone)}`);
   }
   if (new Set(choices.map(({ type }) => type)).size < choices.length)

@@ -45,16 +45,23 @@ export async function mailRound(
   return (await Promise.all(sent)).flat();
 }
 
+const ADVICE: Record<string, string> = {
+  "notice.stale_warning": "To keep it: lapse sub renew",
+  "notice.timeout_imminent": "To keep it: lapse sub renew",
+  "notice.input_reminder": "If the answer has come: lapse sub end-wait",
+};
+
 function compose(deliveries: Delivery[]) {
   const notices = deliveries.map(({ signal }) => signal?.payload ?? {});
-  const lines = notices.map(
-    ({ summary, subscription_id: id }) => `${summary}${id ? `\nSubscription: ${JSON.stringify(id)}` : ""}\n`,
-  );
-  const advice = notices.some((notice) => notice.retire_at)
-    ? '\nTo keep an idle subscription, run "lapse sub renew ID"; to end a wait, "lapse sub end-wait ID".\n'
-    : "";
+  const lines = deliveries.map(({ signal }) => {
+    const { summary, subscription_id: id } = signal?.payload ?? {};
+    const advice = ADVICE[signal?.type ?? ""];
+    // Only an id that is safe in a shell goes into a command.
+    const command = advice && `${advice} ${/^\w[\w.:-]*$/.test(id) ? id : "<its id>"}\n`;
+    return `${summary}\n${id ? `Subscription: ${JSON.stringify(id)}\n` : ""}${command ?? ""}`;
+  });
   const subject = notices.length === 1 ? `[Lapse] ${notices[0]?.summary}` : `[Lapse] ${notices.length} notices`;
-  return { id: deliveries[0]?.id ?? "", subject, text: lines.join("\n") + advice };
+  return { id: deliveries[0]?.id ?? "", subject, text: lines.join("\n") };
 }
 
 export async function pushRound(core: Core, workspaceId: string, round: Round): Promise<Attempt[]> {

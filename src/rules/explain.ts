@@ -3,7 +3,7 @@ import type { Event } from "../../gen/lapse/v1/event.js";
 import { type Subscription, SubscriptionState, WaitKind } from "../../gen/lapse/v1/subscription.js";
 import { formatDuration, fromNow } from "./duration.js";
 import { usesTerminal } from "./plan.js";
-import { describePolicy } from "./policy-words.js";
+import { describeEnds } from "./policy-words.js";
 
 const WHY: Record<number, string> = {
   [RetireReason.MANUAL]: "it was deleted by hand",
@@ -26,7 +26,7 @@ export function explain(subscription: Subscription, retirement: Event | undefine
     wait,
   } = subscription;
   const when = (time: Date): string => `${fromNow(time, now)}, at ${time.toISOString()}`;
-  const policyLine = `Its policy${cleanupPolicyName && ` (${cleanupPolicyName})`} retires it ${describePolicy(policy)}.`;
+  const policyLine = `Its terms${cleanupPolicyName && ` (policy ${cleanupPolicyName})`}: it retires ${describeEnds(subscription)}.`;
   if (retiredAt) {
     const by = retirement && retirement.actor !== "gc" ? ` (by ${retirement.actor})` : "";
     const why = retirement?.cause ?? `its reason is ${RetireReason[retireReason]}`;

@@ -7,6 +7,7 @@ import {
   WaitKind,
 } from "../../src/client/index.js";
 import { DAY, refused, startLapse } from "../support/lapse.js";
+import { startWithCli } from "../support/process.js";
 
 const person = (fields) => ({
   id: "s",
@@ -118,4 +119,11 @@ test("a stopped subscriber gets no reminder, but its wait still ends, announced"
     1,
     ["RETRIES_EXHAUSTED"],
   ]);
+});
+
+test("the CLI changes one term of a wait, keeps the rest, and says that the wait can end it", async () => {
+  const { create, run, get } = await startWithCli();
+  await create({ id: "s", wait: { kind: WaitKind.REPLY, waitingFor: "the quote", followUpTemplate: "Well?" } });
+  expect((await run("sub update s --follow-ups 1")).stdout).toMatch(/retires +when its wait runs out/);
+  expect((await get("s")).wait).toMatchObject({ waitingFor: "the quote", followUpTemplate: "Well?", maxFollowUps: 1 });
 });

@@ -3,6 +3,7 @@ import type { Command } from "commander";
 import { GetAgentContextResponse } from "../../../gen/lapse/v1/agent_context.js";
 import { EndWaitResponse, RenewSubscriptionsResponse } from "../../../gen/lapse/v1/subscription.js";
 import { CommandError, EXIT } from "../exit.js";
+import { noteUnknownSubscriber } from "../notes.js";
 import { printColumns, printLine, printNote } from "../output.js";
 import { remote } from "../remote.js";
 import { printSubscription } from "./sub.js";
@@ -46,6 +47,7 @@ export function addLeaseCommands(program: Command, sub: Command): void {
     'lapse context --subscriber me "Did Ann sign off on the budget?"',
     async ({ client, allArguments, options, show }) => {
       const conversationText = allArguments.length > 0 ? allArguments.join(" ") : await text(process.stdin);
+      await noteUnknownSubscriber(client, options.subscriber);
       const response = await client.agentContext.getAgentContext({
         subscriberId: options.subscriber,
         conversationText,

@@ -1,7 +1,8 @@
 import { createECDH } from "node:crypto";
 import { type Command, InvalidArgumentError } from "commander";
 import * as api from "../../../gen/lapse/v1/notification.js";
-import { Channel, DeliveryStatus, NoticeType, Status } from "../../client/index.js";
+import { Channel, NoticeType, Status } from "../../client/index.js";
+import { describeSendings } from "../../rules/sending-words.js";
 import { CommandError, EXIT } from "../exit.js";
 import { type PageOptions, printList, withPaging } from "../listing.js";
 import { noteUnknownSubscriber } from "../notes.js";
@@ -39,13 +40,7 @@ export function addNoticeCommands(program: Command): void {
           TYPE: (n) => word(NoticeType, n.type),
           ACKED: (n) => (n.ackedAt ? "yes" : "no"),
           SUMMARY: (n) => n.summary,
-          CHANNELS: (n) =>
-            n.sendings
-              .map(
-                ({ channel, status, problem }) =>
-                  `${word(Channel, channel)}: ${problem || word(DeliveryStatus, status) || "-"}`,
-              )
-              .join("; "),
+          CHANNELS: (n) => describeSendings(n, new Date()),
         },
         whenEmpty: "There are no notices.",
       });
@@ -108,7 +103,7 @@ export function addNoticeCommands(program: Command): void {
       show(
         api.RemovePushEndpointResponse,
         await client.notices.removePushEndpoint({ subscriberId: options.subscriber, endpoint }),
-        () => printLine("Removed."),
+        () => printLine("That endpoint is not registered now."),
       );
     },
   );

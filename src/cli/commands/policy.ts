@@ -69,7 +69,10 @@ export function addPolicyCommands(program: Command): void {
     "lapse policy rm review",
     async ({ client, argument: name, show }) => {
       const response = await client.policies.deleteCleanupPolicy({ name });
-      show(api.DeleteCleanupPolicyResponse, response, () => printLine(`Removed ${name}.`));
+      const remains = await client.policies.getCleanupPolicy({ name }).catch(() => undefined);
+      show(api.DeleteCleanupPolicyResponse, response, () =>
+        printLine(remains ? `${name} is built in, and is back to its original.` : `Removed ${name}.`),
+      );
     },
   );
 }

@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import * as api from "../../../gen/lapse/v1/subscription.js";
 import { Priority, RetireReason, SubscriptionState, WaitKind } from "../../client/index.js";
 import { formatDuration } from "../../rules/duration.js";
-import { describePolicy } from "../../rules/policy-words.js";
+import { describeEnds } from "../../rules/policy-words.js";
 import { type PageOptions, printList, withPaging } from "../listing.js";
 import { noteUnknownSource } from "../notes.js";
 import { pairs, printFields, word } from "../output.js";
@@ -105,14 +105,13 @@ export function addSubscriptionCommands(program: Command): Command {
       .addHelpText("after", POLICY_UPDATE_HELP),
     "lapse sub update review-373 --ttl 7d",
     async ({ client, argument: id, options, show }) => {
-      const updateMask = maskOf(fieldsFrom(options));
-      const subscription = { id, etag: options.etag, ...fieldsFrom(options) };
-      if (subscription.cleanupPolicy && options.mode === undefined) {
-        // The parts that stay come from what is read here, so the update must fail if that changes meanwhile.
-        const { subscription: current } = await client.subscriptions.getSubscription({ id });
-        subscription.cleanupPolicy = policyFrom(options, current?.cleanupPolicy);
-        subscription.etag ??= current?.etag;
-      }
+      const { subscription: current } = await client.subscriptions.getSubscription({ id });
+      const fields = fieldsFrom(options, current);
+      const keepsPolicy = fields.cleanupPolicy && options.mode === undefined;
+      if (keepsPolicy) fields.cleanupPolicy = policyFrom(options, current?.cleanupPolicy);
+      // The parts that stay come from what was read, so the update must fail if that changes meanwhile.
+      const etag = options.etag ?? (keepsPolicy || fields.wait ? current?.etag : undefined);
+      const [subscription, updateMask] = [{ id, etag, ...fields }, maskOf(fields)];
       const response = await client.subscriptions.updateSubscription({ subscription, updateMask });
       show(api.UpdateSubscriptionResponse, response, () => printSubscription(response.subscription));
     },
@@ -160,7 +159,7 @@ export function printSubscription(s: api.Subscription | undefined): void {
     webhook: s.webhookTargetId,
     "ack within": s.ackTimeoutSecs ? formatDuration(s.ackTimeoutSecs) : "",
     "on retiring": s.stopSubscriberOnRetire ? "stops its subscriber" : "",
-    retires: describePolicy(s.cleanupPolicy),
+    retires: describeEnds(s),
     policy: s.cleanupPolicyName,
     "waiting for": s.wait && (s.wait.waitingFor || `a ${word(WaitKind, s.wait.kind)}`),
     "last active": s.lastActiveAt,

@@ -1,4 +1,3 @@
-import { DeliveryStatus } from "../../../gen/lapse/v1/inbox.js";
 import {
   Channel,
   type GetPreferencesResponse,
@@ -9,6 +8,7 @@ import {
 import { CHANNELS, channelsFor, choiceFor } from "../../notices/channels.js";
 import { ackNotices, listNotices } from "../../notices/notices.js";
 import { addPushEndpoint, getPreferences, setPreferences } from "../../notices/preferences.js";
+import { describeSendings } from "../../rules/sending-words.js";
 import { type Content, type Html, html } from "../html.js";
 import { button, empty, linkTo, pager, section, table, when, word } from "../parts.js";
 import type { Page, Visit } from "../visit.js";
@@ -50,7 +50,7 @@ export const subscriberPage: Page = {
             When: (n) => when(n.createdAt, now),
             Subscription: (n) => linkTo("subscriptions", n.subscriptionId),
             Notice: (n) => n.summary,
-            Sent: sendings,
+            Sent: (n) => describeSendings(n, now),
             Seen: seen,
           },
           "There are no notices. One comes when a subscription goes stale, or a wait runs on or ends.",
@@ -99,14 +99,6 @@ export const subscriberPage: Page = {
     },
   },
 };
-
-const sendings = (notice: Notice): string =>
-  notice.sendings
-    .map(
-      ({ channel, status, problem }) =>
-        `${word(Channel, channel)}: ${problem || word(DeliveryStatus, status) || "withdrawn"}`,
-    )
-    .join("; ");
 
 const FIELDS = [
   ["email", "E-mail address", "email"],
