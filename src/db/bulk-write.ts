@@ -26,20 +26,21 @@ export function bulkInsert<T extends PgTable>(
 ): BulkWrite<RowOf<T>> {
   const columns = Object.entries(columnsOf(table) as Record<string, PgColumn>);
   const all = columns.map(([, column]) => column);
-  const arrays = columns.map(([field, column]) => sql`${param(field)}::${sql.raw(arrayType(column))}`);
+  const arrays = columns.map(([field, column]) => sql`unnest(${param(field)}::${sql.raw(arrayType(column))})`);
+  // In the select list the arrays are read in step; in FROM each would first be copied to a store.
   const insert = sql`insert into ${table} (workspace_id, ${names(all)})
-    select ${param("workspaceId")}, * from unnest(${sql.join(arrays, sql`, `)})`;
+    select ${param("workspaceId")}, ${sql.join(arrays, sql`, `)}`;
   if (replaceOn) {
     const changing = all.filter((column) => !replaceOn.includes(column));
     insert.append(sql` on conflict (workspace_id, ${names(replaceOn)})
       do update set (${names(changing)}) = row(${names(changing, "excluded.")})`);
   }
-  const encoders = columns.map(([field, column]) => [field, arrayEncoder(column)] as const);
+  const encoders = columns.map(([field, column]) => [field, elementEncoder(column)] as const);
   return {
     ...queueing,
     statement: statement(name, alongWith ? sql`with along as (${alongWith}) ${insert}` : insert),
     toParams: (rows) =>
-      Object.fromEntries(encoders.map(([field, encode]) => [field, encode(rows.map((row) => (row as Params)[field]))])),
+      Object.fromEntries(encoders.map(([field, encode]) => [field, arrayLiteral(rows as Params[], field, encode)])),
   };
 }
 
@@ -56,22 +57,26 @@ const names = (columns: PgColumn[], prefix = ""): SQL =>
 
 const arrayType = (column: PgColumn): string => `${column.getSQLType().replace(/ COLLATE .*/, "")}[]`;
 
-/** Turns a column's values into what pg sends. Rows written together mostly share their times. */
-function arrayEncoder(column: PgColumn): (values: unknown[]) => unknown {
+type Encode = (value: never) => string;
+
+const quoted = (text: string): string => `"${/["\\]/.test(text) ? text.replace(/["\\]/g, "\\$&") : text}"`;
+
+function elementEncoder(column: PgColumn): Encode {
   const type = column.getSQLType();
-  if (type === "jsonb") return (values) => values.map((value) => (value === null ? null : JSON.stringify(value)));
-  if (type.startsWith("text")) return (values) => values;
-  if (!type.startsWith("timestamp")) return (values) => `{${values.map(String).join(",")}}`;
-  return (values) => {
-    let lastTime: number | undefined;
-    let lastText = "null";
-    const texts = (values as (Date | null)[]).map((date) => {
-      if (date?.getTime() !== lastTime) {
-        lastTime = date?.getTime();
-        lastText = date?.toISOString() ?? "null";
-      }
-      return lastText;
-    });
-    return `{${texts.join(",")}}`;
-  };
+  if (type === "jsonb") return (value: unknown) => quoted(JSON.stringify(value));
+  if (type.startsWith("text")) return quoted;
+  return type.startsWith("timestamp") ? (date: Date) => date.toISOString() : String;
+}
+
+/** Rows that are written together repeat most of their values, so a run of one value is encoded once. */
+function arrayLiteral(rows: Params[], field: string, encode: Encode): string {
+  let [literal, text] = ["", "null"];
+  let last: unknown = null;
+  for (const row of rows) {
+    const value = row[field] ?? null;
+    if (value !== last) text = value === null ? "null" : encode(value as never);
+    last = value;
+    literal += literal ? `,${text}` : text;
+  }
+  return `{${literal}}`;
 }

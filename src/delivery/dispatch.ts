@@ -1,3 +1,4 @@
+import type { Connection } from "../db/connection.js";
 import { endWaitsBySignal } from "../leases/end-wait.js";
 import type { SignalRow } from "../signals/queries.js";
 import { selectTrackers } from "../subscriptions/queries.js";
@@ -18,20 +19,20 @@ export interface Taken {
 }
 
 /** The live subscriptions that some signals may reach. A list that is full may be incomplete. */
-interface Followers {
+export interface Followers {
   trackers: LiveSubscription[];
   routed: (Listener & { key: string })[];
 }
 
-const readTrackers = (tx: Transaction, sourceId: string, refs: string[], after = "") =>
+const readTrackers = (tx: Connection, sourceId: string, refs: string[], after = "") =>
   tx.run(selectTrackers, { sourceId, refs, after, limit: SET_SIZE });
 
-const readRouted = (tx: Transaction, sourceId: string, keys: string[], after = "") =>
+const readRouted = (tx: Connection, sourceId: string, keys: string[], after = "") =>
   tx.run(selectRouted, { sourceId, keys, after, limit: SET_SIZE });
 
 /** By index alone, so subscriptions that follow other refs or types cost nothing. */
 export async function readFollowers(
-  tx: Transaction,
+  tx: Connection,
   sourceId: string,
   signals: { ref: string; type: string }[],
 ): Promise<Followers> {

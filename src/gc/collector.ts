@@ -3,6 +3,8 @@ import { inSpan } from "../telemetry/tracing.js";
 import type { Pass } from "./pass.js";
 import { selectEarliest } from "./queries.js";
 
+const SETS_IN_A_TURN = 4;
+
 /** What a visit did: the rows that each pass handled, and the errors of those that failed. */
 export interface Visit {
   counts: Map<string, number>;
@@ -34,7 +36,10 @@ export class Collector {
     for (const pass of await this.findDue(workspaceId, dueBy)) {
       // A pass that fails must not hold up the others.
       try {
-        visit.counts.set(pass.name, await this.run(workspaceId, pass));
+        for (let set = 0, count = pass.setSize; set < SETS_IN_A_TURN && count === pass.setSize; set++) {
+          count = await this.run(workspaceId, pass);
+          visit.counts.set(pass.name, (visit.counts.get(pass.name) ?? 0) + count);
+        }
       } catch (error) {
         visit.failures.push(error);
         this.core.metrics.gcFailures.add(1, { pass: pass.name });

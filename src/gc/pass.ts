@@ -11,6 +11,8 @@ export interface Pass {
   waitMs: number;
   /** How long the loop lets due rows gather, so that it does not run for each one. */
   slackMs: number;
+  /** If given, a set this full is followed by a few more without asking what is due. */
+  setSize?: number;
   /** Does one bounded set of the rows whose time is at or before `cutoff`, and counts them. */
   run(tx: Transaction, cutoff: Date): Promise<number>;
 }

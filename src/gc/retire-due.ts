@@ -4,11 +4,11 @@ import { liveSubscriptions as live } from "../db/schema/index.js";
 import { build, param, query } from "../db/statement.js";
 import { advance } from "../leases/steps.js";
 import { loadResources } from "../signals/resources.js";
-import { retire } from "../subscriptions/retire.js";
+import { noteLateness, retire, retireAtFixedEnds } from "../subscriptions/retire.js";
 import { resourceDetail } from "../subscriptions/settle.js";
 import { GC_ACTOR, type Pass } from "./pass.js";
 
-const SET_SIZE = 1000;
+const SET_SIZE = 2000;
 
 const inWorkspace = eq(live.workspaceId, param("workspaceId"));
 
@@ -30,7 +30,7 @@ const selectDue = query(
     .from(live)
     .where(and(inWorkspace, lte(live.retireAt, param("cutoff"))))
     .orderBy(live.retireAt, live.id)
-    .limit(SET_SIZE),
+    .limit(param("limit")),
 );
 
 const followsSteps = ({ reason }: { reason: RetireReason }): boolean =>
@@ -42,8 +42,11 @@ export const retireDue: Pass = {
   earliest: sql`select retire_at from ${live} where ${inWorkspace} and retire_at is not null order by retire_at limit 1`,
   waitMs: 0,
   slackMs: 0,
+  setSize: SET_SIZE,
   async run(tx, cutoff) {
-    const due = await tx.run(selectDue, { cutoff });
+    const { retired, left } = await retireAtFixedEnds(tx, GC_ACTOR, SET_SIZE);
+    if (left === 0) return retired;
+    const due = await tx.run(selectDue, { cutoff, limit: left });
     const resourceOf = await loadResources(
       tx,
       due.filter(({ reason }) => reason === RetireReason.TERMINAL),
@@ -59,7 +62,7 @@ export const retireDue: Pass = {
       retire(tx, subscription, { actor: GC_ACTOR, reason, retireAt, detail });
     }
     const oldest = due[0]?.retireAt;
-    if (oldest) tx.afterCommit.push(() => tx.metrics.gcLateness.record((tx.now.getTime() - oldest.getTime()) / 1000));
-    return due.length;
+    if (oldest) noteLateness(tx, oldest);
+    return retired + due.length;
   },
 };

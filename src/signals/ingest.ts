@@ -1,4 +1,5 @@
 import { SignalOutcome, type SignalResult } from "../../gen/lapse/v1/lifecycle_signal.js";
+import type { Connection } from "../db/connection.js";
 import { dispatch, readFollowers, type Taken } from "../delivery/dispatch.js";
 import { LapseError, orRefusal } from "../errors.js";
 import { LIMITS } from "../rules/limits.js";
@@ -26,12 +27,18 @@ export const rejected = (error: LapseError): SignalResult => ({
   error: error.message,
 });
 
-export const ingestion: WriteGroup<SignalBatch[], BatchAnswer[]> = {
+export const ingestion: WriteGroup<SignalBatch[], BatchAnswer[], Touched | undefined> = {
   maxWeight: LIMITS.itemsPerRequest,
   weigh: (batches) => batches.reduce((sum, { weight }) => sum + weight, 0),
-  async write(tx, sets) {
+  async read(db, sets) {
+    const [first] = runsOfOneSource(sets.flat());
+    return first && readTouched(db, first);
+  },
+  async write(tx, sets, ofFirst) {
     const answers: BatchAnswer[] = [];
-    for (const run of runsOfOneSource(sets.flat())) answers.push(...(await ingest(tx, run)));
+    for (const [index, run] of runsOfOneSource(sets.flat()).entries()) {
+      answers.push(...(await ingest(tx, run, (index === 0 && ofFirst) || (await readTouched(tx, run)))));
+    }
     return sets.map((batches) => answers.splice(0, batches.length));
   },
 };
@@ -51,19 +58,26 @@ function runsOfOneSource(batches: SignalBatch[]): Run[] {
   return runs;
 }
 
-/** Reads all that the signals touch in one round trip, then plays them one at a time in memory. */
-async function ingest(tx: Transaction, { sourceId, batches }: Run): Promise<BatchAnswer[]> {
+type Touched = Awaited<ReturnType<typeof readTouched>>;
+
+/** All that the signals touch, in one round trip. */
+function readTouched(db: Connection, { sourceId, batches }: Run) {
   const all = batches
     .flatMap(({ signals }) => signals)
     .filter((signal): signal is CheckedSignal => !(signal instanceof LapseError));
   const ids = [...new Set(all.map(({ id }) => id))].filter(Boolean);
   const refs = [...new Set(all.filter(({ terminal }) => terminal !== undefined).map(({ ref }) => ref))];
-  const [[source], seen, resources, followers] = await Promise.all([
-    tx.run(selectSourceIds, { ids: [sourceId] }),
-    ids.length > 0 ? tx.run(selectSeenIds, { sourceId, ids }) : [],
-    refs.length > 0 ? tx.run(selectResources, { sourceId, refs }) : [],
-    readFollowers(tx, sourceId, all),
+  return Promise.all([
+    db.run(selectSourceIds, { ids: [sourceId] }),
+    ids.length > 0 ? db.run(selectSeenIds, { sourceId, ids }) : [],
+    refs.length > 0 ? db.run(selectResources, { sourceId, refs }) : [],
+    readFollowers(db, sourceId, all),
   ]);
+}
+
+/** Plays the signals one at a time, in memory. */
+async function ingest(tx: Transaction, { sourceId, batches }: Run, touched: Touched): Promise<BatchAnswer[]> {
+  const [[source], seen, resources, followers] = touched;
   if (!source) return batches.map(() => sourceNotFound(sourceId));
 
   const state: SourceState = {
@@ -77,6 +91,7 @@ async function ingest(tx: Transaction, { sourceId, batches }: Run): Promise<Batc
       return outcome instanceof LapseError ? rejected(outcome) : { outcome, error: "" };
     }),
   );
+  await tx.sendAhead();
   await dispatch(tx, sourceId, state.taken, followers);
   return answers;
 }

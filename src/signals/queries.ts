@@ -18,7 +18,11 @@ export const selectResources = eachOf(
     .where(and(ofSource(resources), eq(resources.ref, eachKey))),
 );
 
+/** For ones known to be new, which is cheaper than finding out. */
+export const insertResources = bulkInsert("insert_resources", resources);
+
 export const saveResources = bulkInsert("save_resources", resources, {
+  last: true,
   replaceOn: [resources.sourceId, resources.ref],
   keyOf: ({ sourceId, ref }) => `${sourceId}\0${ref}`,
 });

@@ -5,7 +5,7 @@ import { applyReport } from "../rules/resource-state.js";
 import { bothAudiences, covers } from "../rules/visibility.js";
 import { settle } from "../subscriptions/settle.js";
 import type { Transaction } from "../writes/transaction.js";
-import { type ResourceRow, type SignalRow, saveResources } from "./queries.js";
+import { insertResources, type ResourceRow, type SignalRow, saveResources } from "./queries.js";
 
 interface Report {
   signal: SignalRow & { terminal: boolean };
@@ -30,7 +30,7 @@ export function changeResource(
     cause = { signalId: current.signalId, traceparent: current.traceparent, audience };
   }
   const resource = { ...next, ...cause, sourceId, ref, neededAt: tx.now };
-  tx.queue(saveResources, resource);
+  tx.queue(current ? saveResources : insertResources, resource);
   if (!superseded && (current?.state !== state || !!current.terminalAt !== terminal)) reportChange(tx, current, signal);
   if (sameTime(current?.terminalAt, resource.terminalAt)) return { resource, superseded, replan: undefined };
 

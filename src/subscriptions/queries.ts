@@ -1,7 +1,13 @@
 import { and, eq, sql } from "drizzle-orm";
-import type { RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
+import { RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
+import { EventType } from "../../gen/lapse/v1/event.js";
 import { bulkInsert } from "../db/bulk-write.js";
-import { liveSubscriptions as live, retiredSubscriptions as retired, subscriptions } from "../db/schema/index.js";
+import {
+  events,
+  liveSubscriptions as live,
+  retiredSubscriptions as retired,
+  subscriptions,
+} from "../db/schema/index.js";
 import { anyOf, build, columnsOf, eachKey, eachOf, param, statement } from "../db/statement.js";
 
 const rowIn = (table: typeof live | typeof retired) =>
@@ -40,6 +46,42 @@ export const moveToRetired = bulkInsert("retire_subscriptions", retired, {
   alongWith: sql`delete from ${live} where workspace_id = ${param("workspaceId")} and ${anyOf(live.id, "id")}`,
   last: true,
 });
+
+type Moved = [
+  position: number,
+  id: string,
+  sourceId: string,
+  subscriberId: string,
+  trackedRef: string,
+  routed: boolean,
+  stopsSubscriber: boolean,
+  liveSince: number,
+  reason: RetireReason,
+  dueMs: number,
+];
+
+const [workspace, now] = [param("workspaceId"), param("now")];
+
+/** The rows come back as one JSON value, which is read several times faster than as many messages. */
+export const moveFixedEnds = statement<{ due: number; rows: Moved[] }>(
+  "retire_at_fixed_ends",
+  sql`with
+    due as (select ctid, reason from ${live} where workspace_id = ${workspace} and retire_at <= ${now}
+      order by retire_at, id limit ${param("limit")}),
+    gone as (delete from ${live} where workspace_id = ${workspace} and ctid = any(array(
+        select ctid from due where reason in (${sql.raw(`${RetireReason.DEADLINE}, ${RetireReason.MAX_LIFETIME}`)})))
+      returning id, source_id, subscriber_id, tracked_ref, routed, stops_subscriber, live_since, reason, retire_at),
+    numbered as (select ${param("position")}::bigint + row_number() over (order by retire_at, id) as position, * from gone),
+    moved as (insert into ${retired} (workspace_id, id, retire_at, retired_at, reason, revision)
+      select ${workspace}, id, retire_at, ${now}, reason, position from numbered),
+    logged as (insert into ${events} (workspace_id, position, occurred_at, type, subscription_id, source_id,
+        subscriber_id, tracked_ref, actor, reason, retire_at)
+      select ${workspace}, position, ${now}, ${sql.raw(String(EventType.RETIRED))}, id, source_id,
+        subscriber_id, tracked_ref, ${param("actor")}, reason, retire_at from numbered)
+    select (select count(*) from due), coalesce(json_agg(json_build_array(position, id, source_id, subscriber_id, tracked_ref,
+      routed, stops_subscriber, live_since, reason, (date_part('epoch', retire_at) * 1000)::bigint) order by position), '[]') from numbered`,
+  ["due", "rows"],
+);
 
 export const removeRetired = statement(
   "remove_retired_subscription",

@@ -10,7 +10,7 @@ import { BUILT_IN_SOURCE } from "../sources/built-in.js";
 import { stopAfterRetirement } from "../subscribers/gate.js";
 import { linkTo, tracer } from "../telemetry/tracing.js";
 import type { Transaction } from "../writes/transaction.js";
-import { moveToRetired } from "./queries.js";
+import { moveFixedEnds, moveToRetired } from "./queries.js";
 import type { LiveSubscription, Standing } from "./record.js";
 
 // The SDK's own default limit on a span's links.
@@ -58,6 +58,65 @@ export function retire(tx: Transaction, retiree: Retiree, { actor, reason, retir
     liveSince: 0,
   };
   tx.queue(moveToRetired, row);
+  followUp(tx, retiree, actor, reason, detail);
+  return row;
+}
+
+/**
+ * The same, for the soonest due whose end is a fixed time: they need no decision, so Postgres moves and logs them
+ * in one statement. Of the `limit` that it looks at, it counts those that it retired and those that it left.
+ */
+export async function retireAtFixedEnds(
+  tx: Transaction,
+  actor: string,
+  limit: number,
+): Promise<{ retired: number; left: number }> {
+  const [found] = await tx.run(moveFixedEnds, { actor, limit, position: tx.head.position });
+  const { due = 0, rows = [] } = found ?? {};
+  for (const [
+    position,
+    id,
+    sourceId,
+    subscriberId,
+    trackedRef,
+    routed,
+    stopsSubscriber,
+    liveSince,
+    reason,
+    dueMs,
+  ] of rows) {
+    const retireAt = new Date(dueMs);
+    tx.appended({
+      position,
+      occurredAt: tx.now,
+      type: EventType.RETIRED,
+      subscriptionId: id,
+      sourceId,
+      subscriberId,
+      trackedRef,
+      actor,
+      reason,
+      retireAt,
+      detail: null,
+    });
+    followUp(tx, { id, sourceId, subscriberId, trackedRef, routed, stopsSubscriber, liveSince }, actor, reason, null);
+  }
+  if (rows[0]) noteLateness(tx, new Date(rows[0][9]));
+  return { retired: rows.length, left: due - rows.length };
+}
+
+export const noteLateness = (tx: Transaction, dueAt: Date): void =>
+  void tx.afterCommit.push(() => tx.metrics.gcLateness.record((tx.now.getTime() - dueAt.getTime()) / 1000));
+
+/** What follows from every retirement, in its transaction. */
+function followUp(
+  tx: Transaction,
+  retiree: Retiree,
+  actor: string,
+  reason: RetireReason,
+  detail: EventDetail | null,
+): void {
+  const { id, sourceId, subscriberId } = retiree;
   countLive(tx, sourceId, -1);
   tx.head.retiredCount++;
   const { retired } = totalsOf(tx);
@@ -74,7 +133,6 @@ export function retire(tx: Transaction, retiree: Retiree, { actor, reason, retir
   lifetimes.push(retiree.liveSince ? Math.max(0, tx.now.getTime() - retiree.liveSince) / 1000 : 0);
   counts.set(reason, (counts.get(reason) ?? 0) + 1);
   if (detail?.traceparent && traceparents.size < MAX_LINKS) traceparents.add(detail.traceparent);
-  return row;
 }
 
 export function countLive({ head }: Transaction, sourceId: string, change: 1 | -1): void {

@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import type { BulkWrite } from "../db/bulk-write.js";
 import { type Connection, runStatement, type Send } from "../db/connection.js";
 import type { Params, Statement } from "../db/statement.js";
@@ -10,6 +11,7 @@ import { type Head, roundTrip, saveHead } from "./queries.js";
 
 // Past this, watchers read the transaction's events from the database instead.
 const MAX_KEPT_EVENTS = 10_000;
+const SEND_AHEAD_ROWS = 500;
 const KEEP_UP = { rows: 5000, ms: 100 };
 
 /** What any write may need from the replica that runs it. */
@@ -85,6 +87,13 @@ export class Transaction implements Connection {
     if (this.queuedRows > KEEP_UP.rows || performance.now() - this.sentAt > KEEP_UP.ms) await this.run(roundTrip);
   }
 
+  /** If many rows are queued, sends them without waiting, so that Postgres writes while more are worked out. */
+  async sendAhead(): Promise<void> {
+    if (this.queuedRows < SEND_AHEAD_ROWS) return;
+    this.flush();
+    await setImmediate();
+  }
+
   /** Has `task` run before the commit, once for all the items that are deferred to it. */
   defer<Item>(task: Task<Item>, item: Item): void {
     const items = this.deferred.get(task);
@@ -106,12 +115,18 @@ export class Transaction implements Connection {
 
   /** Appends to the event log. Positions come from the locked head, so their order is commit order. */
   append(draft: Omit<LogEvent, "position" | "occurredAt">): LogEvent {
-    const event = { position: ++this.head.position, occurredAt: this.now, ...draft };
-    this.head.eventAt = this.now;
+    const event = { position: this.head.position + 1, occurredAt: this.now, ...draft };
     this.queue(insertEvents, event);
+    this.appended(event);
+    return event;
+  }
+
+  /** Notes the next event of the log, which the caller has written. */
+  appended(event: LogEvent): void {
+    this.head.position = event.position;
+    this.head.eventAt = this.now;
     if (this.events?.length === MAX_KEPT_EVENTS) this.events = undefined;
     this.events?.push(event);
-    return event;
   }
 
   /** Makes sure that the GC visits the workspace by then. */

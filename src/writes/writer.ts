@@ -1,17 +1,21 @@
 import { EventEmitter } from "node:events";
-import { runStatement } from "../db/connection.js";
+import { type Connection, runStatement } from "../db/connection.js";
 import type { Database } from "../db/database.js";
 import { isUnavailable, LapseError, notFound } from "../errors.js";
 import { lockHead } from "./queries.js";
 import { type Surroundings, Transaction } from "./transaction.js";
 
 /** A kind of write whose concurrent requests can share one transaction, and so one commit. */
-export interface WriteGroup<Item, Result> {
+export interface WriteGroup<Item, Result, Read = undefined> {
   maxWeight: number;
   weigh(item: Item): number;
+  /** Reads that need nothing of the head. They are sent right behind the lock, which saves a round trip. */
+  read?(db: Connection, items: Item[]): Promise<Read>;
   /** Answers each item, in order. An item that is refused must have written nothing. */
-  write(tx: Transaction, items: Item[]): Promise<(Result | LapseError)[]>;
+  write(tx: Transaction, items: Item[], read: Read): Promise<(Result | LapseError)[]>;
 }
+
+type Reader<Read> = (db: Connection) => Promise<Read> | undefined;
 
 type Work = (tx: Transaction) => Promise<unknown>;
 
@@ -55,8 +59,16 @@ export class Writer extends EventEmitter<{ commit: [Transaction] }> {
   }
 
   write<T>(workspaceId: string, work: (tx: Transaction) => Promise<T>): Promise<T> {
+    return this.inTurn(workspaceId, () => undefined, work);
+  }
+
+  private inTurn<Read, T>(
+    workspaceId: string,
+    read: Reader<Read>,
+    work: (tx: Transaction, read: Read) => Promise<T>,
+  ): Promise<T> {
     const lane = this.laneOf(workspaceId);
-    const result = lane.last.then(() => this.transact(workspaceId, work));
+    const result = lane.last.then(() => this.transact(workspaceId, read, work));
     const release = (): void => {
       if (lane.last === last) this.lanes.delete(workspaceId);
     };
@@ -70,8 +82,12 @@ export class Writer extends EventEmitter<{ commit: [Transaction] }> {
     return this.writeTogether(workspaceId, smallWrites, work) as Promise<T>;
   }
 
-  /** Joins a transaction of the same group that has not yet got the lock, or starts one. Nothing waits to fill it. */
-  async writeTogether<Item, Result>(workspaceId: string, group: WriteGroup<Item, Result>, item: Item): Promise<Result> {
+  /** Joins a transaction of the same group that has not yet begun, or starts one. Nothing waits to fill it. */
+  async writeTogether<Item, Result, Read>(
+    workspaceId: string,
+    group: WriteGroup<Item, Result, Read>,
+    item: Item,
+  ): Promise<Result> {
     const weight = group.weigh(item);
     let gathering = this.laneOf(workspaceId).gathering.get(group);
     if (!gathering || gathering.weight + weight > group.maxWeight) gathering = this.gather(workspaceId, group);
@@ -84,22 +100,32 @@ export class Writer extends EventEmitter<{ commit: [Transaction] }> {
       async (error) => {
         if (items.length === 1 || isUnavailable(error)) throw error;
         // Another item may have been at fault, and the transaction was rolled back.
-        return (await this.write(workspaceId, (tx) => group.write(tx, [item])))[0];
+        return (
+          await this.inTurn(
+            workspaceId,
+            (db) => group.read?.(db, [item]),
+            (tx, read) => group.write(tx, [item], read),
+          )
+        )[0];
       },
     );
     if (result instanceof LapseError) throw result;
     return result as Result;
   }
 
-  private gather<Item, Result>(workspaceId: string, group: WriteGroup<Item, Result>): Gathering {
+  private gather<Item, Result, Read>(workspaceId: string, group: WriteGroup<Item, Result, Read>): Gathering {
     const open = this.laneOf(workspaceId).gathering;
     const items: Item[] = [];
     const close = (): void => {
       if (open.get(group)?.items === items) open.delete(group);
     };
-    const results = this.write(workspaceId, (tx) => {
+    const read: Reader<Read> = (db) => {
+      if (group.read) close();
+      return group.read?.(db, items);
+    };
+    const results = this.inTurn(workspaceId, read, (tx, found) => {
       close();
-      return group.write(tx, items);
+      return group.write(tx, items, found);
     }).finally(close);
     const gathering = { items, weight: 0, results };
     open.set(group, gathering);
@@ -115,13 +141,21 @@ export class Writer extends EventEmitter<{ commit: [Transaction] }> {
     return lane;
   }
 
-  private async transact<T>(workspaceId: string, work: (tx: Transaction) => Promise<T>): Promise<T> {
+  private async transact<Read, T>(
+    workspaceId: string,
+    read: Reader<Read>,
+    work: (tx: Transaction, read: Read) => Promise<T>,
+  ): Promise<T> {
     const { tx, result } = await this.db.transaction(async (send) => {
-      const [locked] = await runStatement(send, lockHead, { workspaceId }, { prepare: true });
+      const db: Connection = {
+        run: (statement, params) => runStatement(send, statement, { workspaceId, ...params }, { prepare: true }),
+      };
+      // Each statement takes its snapshot when the one before has ended, so these reads are under the lock.
+      const [[locked], found] = await Promise.all([db.run(lockHead), read(db)]);
       if (!locked) throw notFound("workspace", workspaceId, "create it first");
       const { now, ...head } = locked;
       const tx = new Transaction(send, workspaceId, now, head, this.surroundings);
-      const result = await work(tx);
+      const result = await work(tx, found as Read);
       await tx.finish();
       return { tx, result };
     });
