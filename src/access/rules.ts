@@ -18,6 +18,7 @@ const READ_SHARED = [ADMIN, MEMBER, VIEWER];
 export const ACCESS: Readonly<Record<string, readonly Role[]>> = {
   "SubscriptionService/CreateSubscription": CHANGE_OWN,
   "SubscriptionService/BatchCreateSubscriptions": CHANGE_OWN,
+  "SubscriptionService/ImportSubscriptions": CHANGE_OWN,
   "SubscriptionService/GetSubscription": READ_OWN,
   "SubscriptionService/ListSubscriptions": READ_OWN,
   "SubscriptionService/UpdateSubscription": CHANGE_OWN,

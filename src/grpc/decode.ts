@@ -35,14 +35,21 @@ export function decodeSignalRequest(bytes: Uint8Array): SignalRequest {
   const reader = new BinaryReader(bytes);
   const encoded: Uint8Array[] = [];
   let sourceId = "";
+  let validateOnly = false;
   while (reader.pos < reader.len) {
     const [field, wireType] = reader.tag();
     if (field === 1 && wireType === WireType.LengthDelimited) sourceId = reader.string();
     else if (field === 2 && wireType === WireType.LengthDelimited) encoded.push(reader.bytes());
+    else if (field === 3 && wireType === WireType.Varint) validateOnly = reader.bool();
     else reader.skip(wireType, field);
   }
   const refusal = encoded.length > LIMITS.itemsPerRequest ? tooManySignals(encoded.length) : undefined;
-  return { sourceId, signals: encoded.map((signal) => refusal ?? decodeSignal(signal)), bytes: bytes.length };
+  return {
+    sourceId,
+    signals: encoded.map((signal) => refusal ?? decodeSignal(signal)),
+    bytes: bytes.length,
+    validateOnly,
+  };
 }
 
 function decodeSignal(bytes: Uint8Array): LifecycleSignal | LapseError {

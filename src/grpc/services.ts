@@ -43,6 +43,7 @@ import * as subscribers from "../subscribers/subscribers.js";
 import { batchCreateSubscriptions, createSubscription } from "../subscriptions/create.js";
 import { deleteSubscription } from "../subscriptions/delete.js";
 import { getSubscription } from "../subscriptions/get.js";
+import { importSubscriptions } from "../subscriptions/import.js";
 import { listSubscriptions } from "../subscriptions/list.js";
 import { restoreSubscription } from "../subscriptions/restore.js";
 import { updateSubscription } from "../subscriptions/update.js";
@@ -60,6 +61,7 @@ export const SERVICES = [
   service(SubscriptionServiceDefinition, {
     createSubscription,
     batchCreateSubscriptions,
+    importSubscriptions,
     getSubscription,
     listSubscriptions,
     updateSubscription,

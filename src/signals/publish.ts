@@ -10,12 +10,14 @@ import { notBuiltIn } from "../sources/built-in.js";
 import { activeTraceparent, inSpan } from "../telemetry/tracing.js";
 import { checkSignal } from "./check.js";
 import { type BatchAnswer, ingestion, rejected, type SignalBatch } from "./ingest.js";
+import { rehearse } from "./rehearse.js";
 
 /** A request as it is decoded: a signal that could not be read is there as its refusal. */
 export interface SignalRequest {
   sourceId: string;
   signals: (api.LifecycleSignal | LapseError)[];
   bytes: number;
+  validateOnly?: boolean;
 }
 
 export async function publishSignals(
@@ -23,6 +25,10 @@ export async function publishSignals(
   caller: Caller,
   request: SignalRequest,
 ): Promise<api.PublishSignalsResponse> {
+  if (request.validateOnly) {
+    const batch = toBatch(request, caller, "");
+    return { results: await core.writer.write(caller.workspaceId, (tx) => rehearse(tx, batch)) };
+  }
   const [answer] = (await take(core, caller, [request])) as [BatchAnswer];
   if (answer instanceof LapseError) throw answer;
   return { results: answer };

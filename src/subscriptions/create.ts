@@ -5,10 +5,12 @@ import { checkExpression } from "../delivery/filter.js";
 import { alreadyExists, LapseError, orRefusal } from "../errors.js";
 import { atMost, required } from "../input/fields.js";
 import { loadPolicies, policyNotFound } from "../policies/named-policies.js";
-import { applyPolicy } from "../policies/policy.js";
+import { applyPolicy, type PolicyTemplate } from "../policies/policy.js";
 import { pollRefs } from "../polling/tracking.js";
 import { startClocks } from "../rules/clocks.js";
 import { LIMITS } from "../rules/limits.js";
+import type { Clocks } from "../rules/plan.js";
+import type { ResourceRow } from "../signals/queries.js";
 import { loadResources } from "../signals/resources.js";
 import { existingSources, sourceNotFound } from "../sources/sources.js";
 import { ensureSubscribers } from "../subscribers/queries.js";
@@ -43,16 +45,18 @@ export async function batchCreateSubscriptions(
 }
 
 async function create({ writer, settings }: Core, caller: Caller, drafts: Draft[]): Promise<api.Subscription[]> {
-  for (const { field, filter, wait } of drafts) {
-    if (filter) await checkExpression(`${field}.filter`, filter);
-    if (wait) await checkExpression(`${field}.wait.ends_on`, wait.endsOn);
-  }
+  for (const draft of drafts) if (draft.filter || draft.wait) await checkExpressions(draft);
   const records = await writer.writeTogether(caller.workspaceId, creations, {
     actor: caller.actor,
     drafts,
     maxLive: settings.maxLiveSubscriptions,
   });
   return records.map(toSubscription);
+}
+
+export async function checkExpressions({ field, filter, wait }: Draft): Promise<void> {
+  if (filter) await checkExpression(`${field}.filter`, filter);
+  if (wait) await checkExpression(`${field}.wait.ends_on`, wait.endsOn);
 }
 
 interface Creation {
@@ -83,26 +87,38 @@ const creations: WriteGroup<Creation, SubscriptionRecord[]> = {
       });
       if (fresh instanceof LapseError) return fresh;
       for (const definition of fresh) {
-        tx.queue(insertDefinitions, definition);
-        const resource = known.resourceOf(definition);
-        const clocks = startClocks(definition, tx.head.maxLifetimeSecs, tx.now);
-        const standing = settle(
-          tx,
-          { ...definition, clocks },
-          { actor, resource, action: { type: EventType.CREATED } },
-        );
-        tx.queue(ensureSubscribers, definition.subscriberId);
-        if (!standing.retiredAt) addRoutes(tx, definition);
-        known.records.set(definition.id, { ...definition, ...standing });
+        addLive(tx, known, actor, definition, startClocks(definition, tx.head.maxLifetimeSecs, tx.now));
       }
       return drafts.map(({ id }) => known.records.get(id) as SubscriptionRecord);
     });
   },
 };
 
-type Known = Awaited<ReturnType<typeof lookUp>>;
+export function addLive(
+  tx: Transaction,
+  known: Known,
+  actor: string,
+  definition: Definition,
+  clocks: Clocks | null,
+): void {
+  tx.queue(insertDefinitions, definition);
+  const resource = known.resourceOf(definition);
+  const standing = settle(tx, { ...definition, clocks }, { actor, resource, action: { type: EventType.CREATED } });
+  tx.queue(ensureSubscribers, definition.subscriberId);
+  if (!standing.retiredAt) addRoutes(tx, definition);
+  known.records.set(definition.id, { ...definition, ...standing });
+}
 
-async function lookUp(tx: Transaction, drafts: Draft[]) {
+export interface Known {
+  sources: Map<string, { polled: boolean }>;
+  targetIds: Set<string>;
+  policies: Map<string, PolicyTemplate>;
+  defaultPolicyName: string;
+  records: Map<string, SubscriptionRecord>;
+  resourceOf(definition: Definition): ResourceRow | undefined;
+}
+
+export async function lookUp(tx: Transaction, drafts: Draft[]): Promise<Known> {
   const distinct = (values: string[]): string[] => [...new Set(values)].filter(Boolean);
   const chosenIds = distinct(drafts.map(({ id, requestDigest }) => requestDigest && id));
   const names = distinct(
@@ -127,7 +143,7 @@ async function lookUp(tx: Transaction, drafts: Draft[]) {
 }
 
 /** The drafts that are new, as they will be stored. One that repeats an earlier request is left out. */
-function define(drafts: Draft[], known: Known, now: Date): Definition[] {
+export function define(drafts: Draft[], known: Known, now: Date): Definition[] {
   const fresh = new Map<string, Definition>();
   for (const { field, policy, takesDefault, ...draft } of drafts) {
     if (takesDefault) draft.policyName = known.defaultPolicyName;

@@ -53,6 +53,7 @@ export function toSubscription(record: SubscriptionRecord): Subscription {
     ackTimeoutSecs: record.ackTimeoutSecs,
     webhookTargetId: record.targetId,
     stopSubscriberOnRetire: record.stopsSubscriber,
+    ownSignalsOnly: record.ownOnly,
     description: record.description,
     priority: record.priority,
     wait: toWait(record),

@@ -127,6 +127,8 @@ export interface PushSignalsResponse {
 export interface PublishSignalsRequest {
   sourceId: string;
   signals: LifecycleSignal[];
+  /** Answers as it would, and changes nothing. */
+  validateOnly: boolean;
 }
 
 export interface PublishSignalsResponse {
@@ -791,7 +793,7 @@ export const PushSignalsResponse: MessageFns<PushSignalsResponse> = {
 };
 
 function createBasePublishSignalsRequest(): PublishSignalsRequest {
-  return { sourceId: "", signals: [] };
+  return { sourceId: "", signals: [], validateOnly: false };
 }
 
 export const PublishSignalsRequest: MessageFns<PublishSignalsRequest> = {
@@ -801,6 +803,9 @@ export const PublishSignalsRequest: MessageFns<PublishSignalsRequest> = {
     }
     for (const v of message.signals) {
       LifecycleSignal.encode(v!, writer.uint32(18).fork()).join();
+    }
+    if (message.validateOnly !== false) {
+      writer.uint32(24).bool(message.validateOnly);
     }
     return writer;
   },
@@ -834,6 +839,14 @@ export const PublishSignalsRequest: MessageFns<PublishSignalsRequest> = {
             message.signals.push(LifecycleSignal.decode(reader, reader.uint32()));
             continue;
           }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.validateOnly = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -856,6 +869,11 @@ export const PublishSignalsRequest: MessageFns<PublishSignalsRequest> = {
       signals: globalThis.Array.isArray(object?.signals)
         ? object.signals.map((e: any) => LifecycleSignal.fromJSON(e))
         : [],
+      validateOnly: isSet(object.validateOnly)
+        ? globalThis.Boolean(object.validateOnly)
+        : isSet(object.validate_only)
+        ? globalThis.Boolean(object.validate_only)
+        : false,
     };
   },
 
@@ -867,6 +885,9 @@ export const PublishSignalsRequest: MessageFns<PublishSignalsRequest> = {
     if (message.signals?.length) {
       obj.signals = message.signals.map((e) => LifecycleSignal.toJSON(e));
     }
+    if (message.validateOnly !== false) {
+      obj.validateOnly = message.validateOnly;
+    }
     return obj;
   },
 
@@ -877,6 +898,7 @@ export const PublishSignalsRequest: MessageFns<PublishSignalsRequest> = {
     const message = createBasePublishSignalsRequest();
     message.sourceId = object.sourceId ?? "";
     message.signals = object.signals?.map((e) => LifecycleSignal.fromPartial(e)) || [];
+    message.validateOnly = object.validateOnly ?? false;
     return message;
   },
 };

@@ -156,6 +156,54 @@ export function waitKindToJSON(object: WaitKind): string {
   }
 }
 
+/** What became of an imported subscription. */
+export enum ImportOutcome {
+  UNSPECIFIED = 0,
+  CREATED = 1,
+  /** UNCHANGED - Its id exists, and has these values or was created with them. */
+  UNCHANGED = 2,
+  /** REJECTED - Not taken; `error` says why. */
+  REJECTED = 3,
+  UNRECOGNIZED = -1,
+}
+
+export function importOutcomeFromJSON(object: any): ImportOutcome {
+  switch (object) {
+    case 0:
+    case "IMPORT_OUTCOME_UNSPECIFIED":
+      return ImportOutcome.UNSPECIFIED;
+    case 1:
+    case "IMPORT_OUTCOME_CREATED":
+      return ImportOutcome.CREATED;
+    case 2:
+    case "IMPORT_OUTCOME_UNCHANGED":
+      return ImportOutcome.UNCHANGED;
+    case 3:
+    case "IMPORT_OUTCOME_REJECTED":
+      return ImportOutcome.REJECTED;
+    case -1:
+    case "UNRECOGNIZED":
+    default:
+      return ImportOutcome.UNRECOGNIZED;
+  }
+}
+
+export function importOutcomeToJSON(object: ImportOutcome): string {
+  switch (object) {
+    case ImportOutcome.UNSPECIFIED:
+      return "IMPORT_OUTCOME_UNSPECIFIED";
+    case ImportOutcome.CREATED:
+      return "IMPORT_OUTCOME_CREATED";
+    case ImportOutcome.UNCHANGED:
+      return "IMPORT_OUTCOME_UNCHANGED";
+    case ImportOutcome.REJECTED:
+      return "IMPORT_OUTCOME_REJECTED";
+    case ImportOutcome.UNRECOGNIZED:
+    default:
+      return "UNRECOGNIZED";
+  }
+}
+
 /** A subscriber's interest in a source, held for as long as its policy says. */
 export interface Subscription {
   /** Optional on create. A caller who chooses it can repeat the call safely. */
@@ -222,7 +270,11 @@ export interface Subscription {
     | Date
     | undefined;
   /** Output only: when its holder was warned, while it is stale. */
-  staleSince: Date | undefined;
+  staleSince:
+    | Date
+    | undefined;
+  /** Output only: a member made it on the "lapse" source, so it receives nothing about other subscribers. */
+  ownSignalsOnly: boolean;
 }
 
 export interface Subscription_LabelsEntry {
@@ -310,6 +362,23 @@ export interface BatchCreateSubscriptionsRequest {
 
 export interface BatchCreateSubscriptionsResponse {
   subscriptions: Subscription[];
+}
+
+export interface ImportSubscriptionsRequest {
+  subscriptions: Subscription[];
+  /** Answers as it would, and changes nothing. */
+  validateOnly: boolean;
+}
+
+export interface ImportSubscriptionsResponse {
+  /** One for each subscription of the request, in its order. */
+  results: ImportResult[];
+}
+
+/** The answer to one imported subscription. */
+export interface ImportResult {
+  outcome: ImportOutcome;
+  error: string;
 }
 
 export interface GetSubscriptionRequest {
@@ -445,6 +514,7 @@ function createBaseSubscription(): Subscription {
     wait: undefined,
     lastActiveAt: undefined,
     staleSince: undefined,
+    ownSignalsOnly: false,
   };
 }
 
@@ -524,6 +594,9 @@ export const Subscription: MessageFns<Subscription> = {
     }
     if (message.staleSince !== undefined) {
       Timestamp.encode(toTimestamp(message.staleSince), writer.uint32(202).fork()).join();
+    }
+    if (message.ownSignalsOnly !== false) {
+      writer.uint32(208).bool(message.ownSignalsOnly);
     }
     return writer;
   },
@@ -744,6 +817,14 @@ export const Subscription: MessageFns<Subscription> = {
             message.staleSince = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
             continue;
           }
+          case 26: {
+            if (tag !== 208) {
+              break;
+            }
+
+            message.ownSignalsOnly = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -860,6 +941,11 @@ export const Subscription: MessageFns<Subscription> = {
         : isSet(object.stale_since)
         ? fromJsonTimestamp(object.stale_since)
         : undefined,
+      ownSignalsOnly: isSet(object.ownSignalsOnly)
+        ? globalThis.Boolean(object.ownSignalsOnly)
+        : isSet(object.own_signals_only)
+        ? globalThis.Boolean(object.own_signals_only)
+        : false,
     };
   },
 
@@ -946,6 +1032,9 @@ export const Subscription: MessageFns<Subscription> = {
     if (message.staleSince !== undefined) {
       obj.staleSince = message.staleSince.toISOString();
     }
+    if (message.ownSignalsOnly !== false) {
+      obj.ownSignalsOnly = message.ownSignalsOnly;
+    }
     return obj;
   },
 
@@ -993,6 +1082,7 @@ export const Subscription: MessageFns<Subscription> = {
     message.wait = (object.wait !== undefined && object.wait !== null) ? Wait.fromPartial(object.wait) : undefined;
     message.lastActiveAt = object.lastActiveAt ?? undefined;
     message.staleSince = object.staleSince ?? undefined;
+    message.ownSignalsOnly = object.ownSignalsOnly ?? false;
     return message;
   },
 };
@@ -2053,6 +2143,253 @@ export const BatchCreateSubscriptionsResponse: MessageFns<BatchCreateSubscriptio
   fromPartial(object: DeepPartial<BatchCreateSubscriptionsResponse>): BatchCreateSubscriptionsResponse {
     const message = createBaseBatchCreateSubscriptionsResponse();
     message.subscriptions = object.subscriptions?.map((e) => Subscription.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseImportSubscriptionsRequest(): ImportSubscriptionsRequest {
+  return { subscriptions: [], validateOnly: false };
+}
+
+export const ImportSubscriptionsRequest: MessageFns<ImportSubscriptionsRequest> = {
+  encode(message: ImportSubscriptionsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.subscriptions) {
+      Subscription.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.validateOnly !== false) {
+      writer.uint32(16).bool(message.validateOnly);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ImportSubscriptionsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseImportSubscriptionsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.subscriptions.push(Subscription.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.validateOnly = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): ImportSubscriptionsRequest {
+    return {
+      subscriptions: globalThis.Array.isArray(object?.subscriptions)
+        ? object.subscriptions.map((e: any) => Subscription.fromJSON(e))
+        : [],
+      validateOnly: isSet(object.validateOnly)
+        ? globalThis.Boolean(object.validateOnly)
+        : isSet(object.validate_only)
+        ? globalThis.Boolean(object.validate_only)
+        : false,
+    };
+  },
+
+  toJSON(message: ImportSubscriptionsRequest): unknown {
+    const obj: any = {};
+    if (message.subscriptions?.length) {
+      obj.subscriptions = message.subscriptions.map((e) => Subscription.toJSON(e));
+    }
+    if (message.validateOnly !== false) {
+      obj.validateOnly = message.validateOnly;
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<ImportSubscriptionsRequest>): ImportSubscriptionsRequest {
+    return ImportSubscriptionsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ImportSubscriptionsRequest>): ImportSubscriptionsRequest {
+    const message = createBaseImportSubscriptionsRequest();
+    message.subscriptions = object.subscriptions?.map((e) => Subscription.fromPartial(e)) || [];
+    message.validateOnly = object.validateOnly ?? false;
+    return message;
+  },
+};
+
+function createBaseImportSubscriptionsResponse(): ImportSubscriptionsResponse {
+  return { results: [] };
+}
+
+export const ImportSubscriptionsResponse: MessageFns<ImportSubscriptionsResponse> = {
+  encode(message: ImportSubscriptionsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.results) {
+      ImportResult.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ImportSubscriptionsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseImportSubscriptionsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.results.push(ImportResult.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): ImportSubscriptionsResponse {
+    return {
+      results: globalThis.Array.isArray(object?.results)
+        ? object.results.map((e: any) => ImportResult.fromJSON(e))
+        : [],
+    };
+  },
+
+  toJSON(message: ImportSubscriptionsResponse): unknown {
+    const obj: any = {};
+    if (message.results?.length) {
+      obj.results = message.results.map((e) => ImportResult.toJSON(e));
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<ImportSubscriptionsResponse>): ImportSubscriptionsResponse {
+    return ImportSubscriptionsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ImportSubscriptionsResponse>): ImportSubscriptionsResponse {
+    const message = createBaseImportSubscriptionsResponse();
+    message.results = object.results?.map((e) => ImportResult.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseImportResult(): ImportResult {
+  return { outcome: 0, error: "" };
+}
+
+export const ImportResult: MessageFns<ImportResult> = {
+  encode(message: ImportResult, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.outcome !== 0) {
+      writer.uint32(8).int32(message.outcome);
+    }
+    if (message.error !== "") {
+      writer.uint32(18).string(message.error);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ImportResult {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseImportResult();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.outcome = reader.int32() as any;
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.error = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): ImportResult {
+    return {
+      outcome: isSet(object.outcome) ? importOutcomeFromJSON(object.outcome) : 0,
+      error: isSet(object.error) ? globalThis.String(object.error) : "",
+    };
+  },
+
+  toJSON(message: ImportResult): unknown {
+    const obj: any = {};
+    if (message.outcome !== 0) {
+      obj.outcome = importOutcomeToJSON(message.outcome);
+    }
+    if (message.error !== "") {
+      obj.error = message.error;
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<ImportResult>): ImportResult {
+    return ImportResult.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ImportResult>): ImportResult {
+    const message = createBaseImportResult();
+    message.outcome = object.outcome ?? 0;
+    message.error = object.error ?? "";
     return message;
   },
 };
@@ -3676,6 +4013,18 @@ export const SubscriptionServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /**
+     * Adds up to 1,000 subscriptions as they were listed, each taken or rejected alone. Unlike a create, it keeps a
+     * policy together with its name, the times and counts that are otherwise output only, and the RETIRED state.
+     */
+    importSubscriptions: {
+      name: "ImportSubscriptions",
+      requestType: ImportSubscriptionsRequest as typeof ImportSubscriptionsRequest,
+      requestStream: false,
+      responseType: ImportSubscriptionsResponse as typeof ImportSubscriptionsResponse,
+      responseStream: false,
+      options: {},
+    },
     /** Returns a subscription, live or retired, until it is purged. */
     getSubscription: {
       name: "GetSubscription",
@@ -3762,6 +4111,14 @@ export interface SubscriptionServiceImplementation<CallContextExt = {}> {
     request: BatchCreateSubscriptionsRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<BatchCreateSubscriptionsResponse>>;
+  /**
+   * Adds up to 1,000 subscriptions as they were listed, each taken or rejected alone. Unlike a create, it keeps a
+   * policy together with its name, the times and counts that are otherwise output only, and the RETIRED state.
+   */
+  importSubscriptions(
+    request: ImportSubscriptionsRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<ImportSubscriptionsResponse>>;
   /** Returns a subscription, live or retired, until it is purged. */
   getSubscription(
     request: GetSubscriptionRequest,
@@ -3812,6 +4169,14 @@ export interface SubscriptionServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<BatchCreateSubscriptionsRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<BatchCreateSubscriptionsResponse>;
+  /**
+   * Adds up to 1,000 subscriptions as they were listed, each taken or rejected alone. Unlike a create, it keeps a
+   * policy together with its name, the times and counts that are otherwise output only, and the RETIRED state.
+   */
+  importSubscriptions(
+    request: DeepPartial<ImportSubscriptionsRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<ImportSubscriptionsResponse>;
   /** Returns a subscription, live or retired, until it is purged. */
   getSubscription(
     request: DeepPartial<GetSubscriptionRequest>,
