@@ -1,0 +1,105 @@
+// Writes docs/api.md from gen/descriptor.binpb, which holds the contract with its comments.
+import { readFileSync, writeFileSync } from "node:fs";
+import { createFileRegistry, fromBinary, ScalarType } from "@bufbuild/protobuf";
+import { FileDescriptorSetSchema } from "@bufbuild/protobuf/wkt";
+
+const PACKAGE = "lapse.v1";
+const registry = createFileRegistry(fromBinary(FileDescriptorSetSchema, readFileSync("gen/descriptor.binpb")));
+const files = [...registry.files].filter(({ proto }) => proto.package === PACKAGE);
+const all = (key) => files.flatMap((file) => file[key]).sort((a, b) => (a.name < b.name ? -1 : 1));
+
+/** Where the descriptor's source locations put each kind of element: field numbers and indexes, from the file down. */
+function pathOf(element) {
+  const { kind, parent, file, proto } = element;
+  if (kind === "service") return [6, file.proto.service.indexOf(proto)];
+  if (kind === "rpc") return [...pathOf(parent), 2, parent.proto.method.indexOf(proto)];
+  if (kind === "field") return [...pathOf(parent), 2, parent.proto.field.indexOf(proto)];
+  if (kind === "enum_value") return [...pathOf(parent), 2, parent.proto.value.indexOf(proto)];
+  if (parent) throw new Error(`${element.typeName} is nested, which the reference cannot show; declare it at the top`);
+  return kind === "enum" ? [5, file.proto.enumType.indexOf(proto)] : [4, file.proto.messageType.indexOf(proto)];
+}
+
+function comment(element) {
+  const path = pathOf(element).join();
+  const { location } = (element.file ?? element.parent.file).proto.sourceCodeInfo;
+  const text = location.find((place) => place.path.join() === path)?.leadingComments ?? "";
+  // Outside code spans, Markdown would take "<id>" for a tag.
+  return text
+    .trim()
+    .replace(/\s+/g, " ")
+    .replace(/`[^`]*`|[<*]/g, (found) => (found.length > 1 ? found : `\\${found}`));
+}
+
+const link = ({ name, typeName }) => (typeName.startsWith(PACKAGE) ? `[${name}](#${name.toLowerCase()})` : name);
+
+function typeOf(field) {
+  const named = field.message ?? field.enum;
+  const type = named ? link(named) : ScalarType[field.scalar].toLowerCase();
+  if (field.fieldKind === "map") return `map of ${type}`;
+  if (field.fieldKind === "list") return `list of ${type}`;
+  if (field.oneof) return `${type}, one of \`${field.oneof.name}\``;
+  return field.proto.proto3Optional ? `optional ${type}` : type;
+}
+
+function table(header, rows) {
+  const line = (cells) => `| ${cells.map((cell) => cell.replaceAll("|", "\\|")).join(" | ")} |`;
+  return [header, header.map(() => "---"), ...rows].map(line).join("\n");
+}
+
+const fieldTable = (title, { fields }) =>
+  fields.length === 0
+    ? `${title}: none.`
+    : table(
+        [title, "Type", "Notes"],
+        fields.map((field) => [`\`${field.name}\``, typeOf(field), comment(field)]),
+      );
+
+const STREAMS = {
+  server_streaming: "The response is a stream.",
+  client_streaming: "The request is a stream.",
+  bidi_streaming: "The request and the response are streams.",
+};
+
+const describeMethod = (method) => [
+  `### ${method.name}`,
+  [comment(method), STREAMS[method.methodKind]].filter(Boolean).join(" "),
+  comment(method.input),
+  fieldTable("Request fields", method.input),
+  comment(method.output),
+  fieldTable("Response fields", method.output),
+];
+
+const services = all("services");
+// Requests and responses are shown with their RPC, unless a field also refers to them.
+const ofMethods = new Set(services.flatMap(({ methods }) => methods.flatMap(({ input, output }) => [input, output])));
+const ofFields = new Set(all("messages").flatMap(({ fields }) => fields.map(({ message }) => message)));
+const messages = all("messages").filter((message) => ofFields.has(message) || !ofMethods.has(message));
+
+const blocks = [
+  "# API reference",
+  "<!-- Generated from proto/ by `npm run generate`. Edit the comments there. -->",
+  `The package is \`${PACKAGE}\`, so a method's full name is like \`${PACKAGE}.SourceService/GetSource\`. In JSON, a field
+may also be spelt in camelCase, a Timestamp is RFC 3339 text, a Struct is an object, and a FieldMask is camelCase paths
+joined by commas. See also [errors](clients.md#errors), [roles](security.md) and [grpcurl recipes](grpcurl.md).`,
+  table(
+    ["Service", "Purpose"],
+    services.map((service) => [link(service), comment(service)]),
+  ),
+  ...services.flatMap((service) => [
+    `## ${service.name}`,
+    comment(service),
+    ...service.methods.flatMap(describeMethod),
+  ]),
+  "## Messages",
+  ...messages.flatMap((message) => [`### ${message.name}`, comment(message), fieldTable("Fields", message)]),
+  "## Enums",
+  ...all("enums").flatMap((type) => [
+    `### ${type.name}`,
+    comment(type),
+    table(
+      ["Value", "Number", "Notes"],
+      type.values.map((value) => [`\`${value.name}\``, `${value.number}`, comment(value)]),
+    ),
+  ]),
+];
+writeFileSync("docs/api.md", `${blocks.filter(Boolean).join("\n\n")}\n`);

@@ -1,0 +1,125 @@
+import { CsvError, parse } from "csv-parse";
+import { parse as parseAll } from "csv-parse/sync";
+import { quote } from "../../errors.js";
+import { CommandError } from "../exit.js";
+import { printNote } from "../output.js";
+import { unguardFormulas } from "./formulas.js";
+import type { Row } from "./rows.js";
+import type { Shape } from "./shape.js";
+import { brokenAt, MAX_RECORD_CHARACTERS, type Piece, wholeLines } from "./text.js";
+
+const DELIMITERS = [",", ";", "\t", "|"];
+const MAX_LINES_BEFORE_HEADER = 20;
+const DIALECT = { trim: true, relax_quotes: true, relax_column_count: true, record_delimiter: ["\r\n", "\n", "\r"] };
+
+interface Header {
+  line: number;
+  delimiter: string;
+  names: string[];
+}
+
+export async function* readCsv(pieces: AsyncIterable<Piece>, shape: Shape): AsyncGenerator<Row> {
+  const lines = wholeLines(pieces);
+  const header = await findHeader(lines, shape);
+  if (!header) return;
+  const { delimiter, names } = header;
+  const rows: Row[] = [];
+  let line = header.line + 1;
+  const parser = parse({
+    ...DIALECT,
+    delimiter,
+    max_record_size: MAX_RECORD_CHARACTERS,
+    // Collected here, since a stream that fails drops the good rows that it still holds.
+    on_record(cells) {
+      // Joined files repeat their header.
+      const isHeader = names.every((name, index) => cells[index] === name);
+      if (cells.some(Boolean) && !isHeader) rows.push(toRow(`line ${line}`, cells, header, shape));
+      line += cells.join().split(/\r\n|\r|\n/).length;
+      return null;
+    },
+  });
+  parser.on("error", () => {}).resume();
+  const feed = (text?: string) =>
+    new Promise<void>((resolve, reject) => {
+      const done = (error?: Error | null) => (error ? reject(error) : resolve());
+      if (text === undefined) parser.end(done);
+      else parser.write(text, done);
+    });
+
+  let failure: unknown;
+  try {
+    for await (const { text } of lines) {
+      await feed(text);
+      yield* rows.splice(0);
+    }
+  } catch (error) {
+    failure = error;
+  }
+  if (!(failure instanceof CsvError)) await feed().catch((error) => (failure ??= error));
+  yield* rows.splice(0);
+  if (failure instanceof CsvError) {
+    throw brokenAt(line, 'a quoted cell does not end where it should; close it, and write a quote inside it as ""');
+  }
+  if (failure) throw failure;
+}
+
+function toRow(place: string, cells: string[], { names, delimiter }: Header, shape: Shape): Row {
+  const width = names.findLastIndex(Boolean) + 1;
+  // A short row is not padded: one that was cut off could lose its policy, and never retire.
+  if (cells.length < width || cells.slice(width).some(Boolean)) {
+    const fix = `give every column a cell, and quote any that holds ${quote(delimiter)}`;
+    return { place, problem: `it has ${cells.length} cells, and the header has ${width}; ${fix}` };
+  }
+  const unnamed = cells.findIndex((cell, index) => cell && !names[index]);
+  if (unnamed >= 0) return { place, problem: `column ${unnamed + 1} has a value but no header; name it or remove it` };
+  const read = shape.exported ? unguardFormulas : String;
+  return { place, value: Object.fromEntries(cells.flatMap((cell, i) => (cell ? [[names[i], read(cell)]] : []))) };
+}
+
+/** The header is the first line that mostly names fields, and the separator is the one that makes it so. */
+async function findHeader(lines: AsyncGenerator<Piece>, shape: Shape): Promise<Header | undefined> {
+  const skipped: Header[] = [];
+  const known = ({ names }: Header): number => names.filter((name) => shape.find(name)).length;
+  while (skipped.length < MAX_LINES_BEFORE_HEADER) {
+    const { done, value } = await lines.next();
+    if (done) break;
+    if (/^[\s,;|"]*$/.test(value.text)) continue;
+    const [header] = DELIMITERS.map((delimiter) => ({
+      line: value.line,
+      delimiter,
+      names: cellsOf(value.text, delimiter),
+    })).sort((a, b) => known(b) - known(a) || b.names.length - a.names.length) as [Header];
+    if (known(header) >= 2 || (known(header) === 1 && header.names.filter(Boolean).length === 1)) {
+      checkHeader(header, shape);
+      for (const { line } of skipped) printNote(`line ${line}: skipped, since it is above the header`);
+      return header;
+    }
+    skipped.push(header);
+  }
+  const [likeliest] = skipped.sort((a, b) => known(b) - known(a));
+  if (!likeliest) return undefined;
+  const unknown = likeliest.names.find((name) => name && !shape.find(name)) ?? "";
+  throw new CommandError(
+    `the file is neither JSON nor CSV with a header that names its columns; on line ${likeliest.line}, ${shape.unknown(unknown)}`,
+  );
+}
+
+function cellsOf(text: string, delimiter: string): string[] {
+  try {
+    return parseAll(text, { ...DIALECT, delimiter })[0] ?? [];
+  } catch {
+    return [text.trim()];
+  }
+}
+
+function checkHeader({ names, line }: Header, shape: Shape): void {
+  const seen = new Map<string, string>();
+  for (const name of names.filter(Boolean)) {
+    const found = shape.find(name);
+    if (!found) throw brokenAt(line, shape.unknown(name));
+    const target = [found.path, found.entry].join();
+    const twin = seen.get(target);
+    if (twin) throw brokenAt(line, `${quote(twin)} and ${quote(name)} are the same column; remove one`);
+    seen.set(target, name);
+  }
+}

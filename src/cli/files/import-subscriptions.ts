@@ -1,0 +1,70 @@
+import { ImportOutcome, Subscription } from "../../../gen/lapse/v1/subscription.js";
+import { ClientError, type LapseClient, Status } from "../../client/index.js";
+import { word } from "../output.js";
+import { contentIds } from "./content-ids.js";
+import { type Answer, type LoadOptions, load, rejection } from "./load.js";
+import { patiently } from "./patiently.js";
+import { endOfResource } from "./resource-end.js";
+import { readSubscription, SUBSCRIPTIONS, type SubscriptionRecord } from "./subscription-record.js";
+
+export type ImportOptions = LoadOptions & { subscriber?: string };
+
+export async function importSubscriptions(client: LapseClient, path: string, options: ImportOptions): Promise<void> {
+  // Two members who import the same file must not be given the same ids.
+  const me = await patiently(() => client.keys.getCaller({}));
+  const defaults = { source: options.source, subscriber: options.subscriber ?? me.subscriberId };
+  const idOf = contentIds([options.batch ?? ""]);
+  return load<SubscriptionRecord>(path, options, {
+    shape: SUBSCRIPTIONS,
+    outcomes: ["created", "unchanged"],
+    read(value) {
+      const item = readSubscription(value, defaults);
+      item.subscription.id ||= idOf(Subscription.toJSON(item.subscription));
+      return { item, bytes: Subscription.encode(item.subscription).finish().length };
+    },
+    async send(records) {
+      const refused = await endResources(client, records, options.dryRun ?? false);
+      const rest = records.filter((record) => !refused.has(record));
+      const answers = await send(client, rest, options.dryRun ?? false);
+      return records.map((record) => refused.get(record) ?? (answers.shift() as Answer));
+    },
+  });
+}
+
+async function send(client: LapseClient, records: SubscriptionRecord[], validateOnly: boolean): Promise<Answer[]> {
+  if (records.length === 0) return [];
+  const subscriptions = records.map(({ subscription }) => subscription);
+  const { results } = await patiently(() => client.subscriptions.importSubscriptions({ subscriptions, validateOnly }));
+  return results.map(({ outcome, error }) => ({
+    outcome: word(ImportOutcome, outcome),
+    error: error.replace(/^subscription\./, ""),
+  }));
+}
+
+/**
+ * A subscription in its grace period would live for ever on a server that never saw its resource end. That server is
+ * told first, so that the subscription is not delivered the end again. Returns those for which it could not be told.
+ */
+async function endResources(client: LapseClient, records: SubscriptionRecord[], validateOnly: boolean) {
+  const refused = new Map<SubscriptionRecord, Answer>();
+  const retiring = records.filter(({ resourceEndedAt }) => resourceEndedAt);
+  const answers = await send(client, retiring, true);
+  for (const [index, record] of retiring.entries()) {
+    if (answers[index]?.outcome !== "created") continue;
+    const problem = await endResource(client, record, validateOnly).catch((error) => {
+      if (error instanceof ClientError && error.code === Status.PERMISSION_DENIED) return error.details;
+      throw error;
+    });
+    if (problem) refused.set(record, rejection(`resource_ended_at cannot be sent as a signal: ${problem}`));
+  }
+  return refused;
+}
+
+async function endResource(client: LapseClient, record: SubscriptionRecord, validateOnly: boolean) {
+  const { sourceId, trackedResourceRef: ref } = record.subscription;
+  // What the server knows for itself stands.
+  if (ref && (await endOfResource(client, sourceId, ref)) !== undefined) return undefined;
+  const signals = [{ ref, terminal: true, occurredAt: record.resourceEndedAt }];
+  const { results } = await patiently(() => client.signals.publishSignals({ sourceId, signals, validateOnly }));
+  return results[0]?.error;
+}

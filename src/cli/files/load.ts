@@ -1,0 +1,113 @@
+import { statSync } from "node:fs";
+import { readAhead } from "../../async/read-ahead.js";
+import { LIMITS } from "../../rules/limits.js";
+import { CommandError } from "../exit.js";
+import { printJson, printLine } from "../output.js";
+import { Progress } from "./progress.js";
+import { type Format, formatOfName, type Row, readRows } from "./rows.js";
+import { BadRecord, type Shape } from "./shape.js";
+import { readBytes, readPieces } from "./text.js";
+
+export interface LoadOptions {
+  format?: Format;
+  encoding?: string;
+  dryRun?: boolean;
+  batch?: string;
+  source?: string;
+  json?: boolean;
+}
+
+export interface Answer {
+  outcome: string;
+  error: string;
+}
+
+/** Where a file's records go. */
+export interface Destination<Item> {
+  shape: Shape;
+  /** Every outcome but "rejected", in the order in which they are reported. */
+  outcomes: string[];
+  /** Throws BadRecord for one that cannot be sent. */
+  read(value: unknown): { item: Item; bytes: number };
+  /** Answers each item, in order. */
+  send(items: Item[]): Promise<Answer[]>;
+}
+
+type Entry<Item> = { place: string; bytes: number; item?: Item; answer?: Answer };
+
+// A batch closes on the record that fills it, so these two together must fit in a message.
+const BATCH_BYTES = LIMITS.messageBytes / 2;
+const RECORD_BYTES = LIMITS.messageBytes / 2 - 64 * 1024;
+
+const weigh = ({ bytes }: { bytes: number }): number => Math.max(1, (bytes / BATCH_BYTES) * LIMITS.itemsPerRequest);
+
+export const rejection = (error: string): Answer => ({ outcome: "rejected", error });
+
+/** Sends a file in batches while it is being read, and reports what became of it. */
+export async function load<Item>(path: string, options: LoadOptions, destination: Destination<Item>): Promise<void> {
+  if (path === "-" && process.stdin.isTTY) throw new CommandError("name a file, or pipe one in");
+  const counts = Object.fromEntries([...destination.outcomes, "rejected"].map((outcome) => [outcome, 0]));
+  const summary = () =>
+    Object.entries(counts)
+      .map(([outcome, count]) => `${count} ${outcome}`)
+      .join(", ");
+  const progress = new Progress();
+  const read = { bytes: 0, size: 0 };
+
+  async function* bytes(): AsyncGenerator<Buffer> {
+    for await (const chunk of readBytes(path)) {
+      if (read.bytes === 0 && path !== "-") read.size = statSync(path).size;
+      read.bytes += chunk.length;
+      yield chunk;
+    }
+  }
+  async function* entries(): AsyncGenerator<Entry<Item>> {
+    const format = options.format ?? (formatOfName(path) === "csv" ? "csv" : undefined);
+    for await (const row of readRows(readPieces(bytes(), options.encoding), destination.shape, format)) {
+      yield toEntry(row, destination);
+    }
+  }
+
+  let finished = false;
+  try {
+    for await (const batch of readAhead(entries(), LIMITS.itemsPerRequest, weigh)) {
+      const items = batch.flatMap(({ item }) => item ?? []);
+      const answers = items.length > 0 ? await destination.send(items) : [];
+      for (const { place, answer = answers.shift() as Answer } of batch) {
+        counts[answer.outcome] = (counts[answer.outcome] ?? 0) + 1;
+        if (answer.error) progress.note(`${place}: ${answer.error}`);
+      }
+      progress.update(`${read.size ? `${Math.floor((100 * read.bytes) / read.size)}%: ` : ""}${summary()}`);
+    }
+    finished = true;
+  } finally {
+    progress.clear();
+    // A pipe that stays open would keep a failed command alive.
+    if (path === "-") process.stdin.destroy();
+    if (finished || Object.values(counts).some(Boolean)) {
+      if (options.json) printJson({ ...counts, dryRun: options.dryRun ?? false, finished });
+      else printLine(`${summary()}${options.dryRun ? " (dry run: nothing was changed)" : ""}`);
+    }
+  }
+  if (counts.rejected) {
+    const which =
+      counts.rejected === 1 ? "1 record was rejected; mend it" : `${counts.rejected} records were rejected; mend them`;
+    throw new CommandError(`${which} and run the whole file again`);
+  }
+}
+
+function toEntry<Item>(row: Row, destination: Destination<Item>): Entry<Item> {
+  const { place } = row;
+  try {
+    if ("problem" in row) throw new BadRecord(row.problem);
+    const { item, bytes } = destination.read(row.value);
+    if (bytes > RECORD_BYTES) throw new BadRecord(`it is ${bytes} bytes, too large to send; shorten it`);
+    return { place, item, bytes };
+  } catch (error) {
+    // The stack is what gives out on a value that is nested thousands deep.
+    if (error instanceof RangeError)
+      return { place, bytes: 0, answer: rejection("it is nested too deeply; flatten it") };
+    if (!(error instanceof BadRecord)) throw error;
+    return { place, bytes: 0, answer: rejection(error.message) };
+  }
+}

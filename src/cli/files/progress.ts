@@ -1,0 +1,28 @@
+import { printNote } from "../output.js";
+
+const REDRAW_MS = 100;
+const CLEAR_LINE = "\r\u001b[K";
+
+/** One line on standard error that rewrites itself, if that is a terminal. */
+export class Progress {
+  private drawnAt: number | undefined;
+
+  constructor(private readonly shown: boolean = process.stderr.isTTY) {}
+
+  update(text: string): void {
+    if (!this.shown || (this.drawnAt !== undefined && performance.now() - this.drawnAt < REDRAW_MS)) return;
+    this.drawnAt = performance.now();
+    // A line that wraps could not be cleared.
+    process.stderr.write(CLEAR_LINE + text.slice(0, (process.stderr.columns || 80) - 1));
+  }
+
+  note(text: string): void {
+    this.clear();
+    printNote(text);
+  }
+
+  clear(): void {
+    if (this.drawnAt !== undefined) process.stderr.write(CLEAR_LINE);
+    this.drawnAt = undefined;
+  }
+}

@@ -1,0 +1,100 @@
+import { InvalidArgumentError } from "commander";
+import { distance } from "fastest-levenshtein";
+import { quote } from "../../errors.js";
+import { isObject, object, plain, type Reader, text, textMap } from "./values.js";
+
+/** A fault of one record. The others go on. */
+export class BadRecord extends Error {}
+
+/** Marks a field that holds other fields. */
+export const group: Reader = (value) => object(value);
+
+/** Each field by its camelCase path: how to read it, and the other names that it goes by. */
+export type Fields = Record<string, [read: Reader, ...aliases: string[]]>;
+
+export const snakeCase = (path: string): string => path.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
+
+interface Found {
+  path: string;
+  read: Reader;
+  /** Set when the name is one entry of a map, as in "labels.team". */
+  entry?: string;
+}
+
+/** The fields that one kind of record has. It reads nested JSON and flat columns alike. */
+export class Shape {
+  private readonly byName = new Map<string, Found & { name: string }>();
+
+  constructor(
+    /** The key under which the contract lists such records. */
+    readonly listKey: string,
+    fields: Fields,
+    /** Lapse writes such files, so their cells may be guarded against formulas. */
+    readonly exported = false,
+  ) {
+    for (const [path, [read, ...aliases]] of Object.entries(fields)) {
+      const parent = path.slice(0, path.lastIndexOf(".") + 1);
+      for (const name of [path, ...aliases, ...aliases.map((alias) => parent + alias)]) {
+        this.byName.set(plain(name), { path, read, name });
+      }
+    }
+  }
+
+  find(name: string): Found | undefined {
+    const [, head = "", entry] = /^([^.]+)\.(.+)$/.exec(name) ?? [];
+    const map = this.byName.get(plain(head));
+    return map?.read === textMap ? { path: map.path, read: text, entry } : this.byName.get(plain(name));
+  }
+
+  unknown(name: string): string {
+    const wanted = plain(name);
+    const [nearest] = [...this.byName]
+      .map(([known, { name }]) => ({ name, edits: distance(wanted, known) }))
+      .sort((a, b) => a.edits - b.edits);
+    const isNear = nearest && nearest.edits <= Math.max(2, wanted.length / 4);
+    const advice = isNear ? `did you mean "${snakeCase(nearest.name)}"?` : "remove it, or use one that --help lists";
+    return `${quote(name)} is not a field of ${this.listKey}; ${advice}`;
+  }
+
+  /** The record with the contract's keys and types. */
+  read(record: unknown): Record<string, unknown> {
+    if (!isObject(record)) throw new BadRecord(`it is not an object; write each record as {"key": "value"}`);
+    const result = {};
+    this.readInto(result, record, "");
+    return result;
+  }
+
+  private readInto(result: Record<string, unknown>, record: Record<string, unknown>, prefix: string): void {
+    for (const [key, given] of Object.entries(record)) {
+      const name = prefix + key;
+      const found = this.find(name);
+      if (!found) throw new BadRecord(this.unknown(name));
+      if (given === null || given === "") continue;
+      const value = readValue(name, given, found.read);
+      const steps = found.path.split(".");
+      if (found.entry !== undefined) steps.push(found.entry);
+      const last = found.read === group ? undefined : steps.pop();
+      const holder = steps.reduce(inner, result);
+      if (last === undefined) this.readInto(result, value as Record<string, unknown>, `${found.path}.`);
+      else if (Object.hasOwn(holder, last)) throw new BadRecord(`${snakeCase(found.path)} is given twice; remove one`);
+      else holder[last] = value;
+    }
+  }
+}
+
+function inner(outer: Record<string, unknown>, key: string): Record<string, unknown> {
+  // With no prototype, a label may be called anything.
+  outer[key] ??= Object.create(null);
+  return outer[key] as Record<string, unknown>;
+}
+
+function readValue(name: string, given: unknown, read: Reader): unknown {
+  try {
+    return read(given);
+  } catch (error) {
+    if (!(error instanceof InvalidArgumentError)) throw error;
+    throw new BadRecord(
+      `${name} cannot be ${quote(typeof given === "string" ? given : JSON.stringify(given))}. ${error.message}`,
+    );
+  }
+}

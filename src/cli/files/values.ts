@@ -1,0 +1,84 @@
+// Each reader takes a value as JSON holds it or as a CSV cell spells it.
+import { InvalidArgumentError } from "commander";
+import { parseDuration } from "../../rules/duration.js";
+import * as parse from "../parse.js";
+
+export type Reader = (value: unknown) => unknown;
+
+/** Readers refuse as the flags' parsers do, so that those can serve here too. */
+function refuse(fix: string): never {
+  throw new InvalidArgumentError(fix);
+}
+
+/** A key or a word, without the case and the separators that people vary. */
+export const plain = (name: string): string => name.toLowerCase().replace(/[\s_.-]/g, "");
+
+export const isObject = (value: unknown): value is Record<string, unknown> =>
+  typeof value === "object" && value !== null && !Array.isArray(value);
+
+export function text(value: unknown): string {
+  if (typeof value === "string") return value;
+  // Any other number may have lost digits when it was parsed.
+  if (Number.isSafeInteger(value) || typeof value === "boolean") return String(value);
+  return refuse("Give text, in quotes.");
+}
+
+export function flag(value: unknown): boolean {
+  const word = String(value).trim();
+  if (/^(true|yes|y|1)$/i.test(word)) return true;
+  return /^(false|no|n|0)$/i.test(word) ? false : refuse("Give true or false.");
+}
+
+function wholeNumber(value: unknown, fix: string): number {
+  // Not "1.000", which is a thousand in some places.
+  const digits = typeof value !== "object" && /^\d+(\.00?)?$/.test(String(value).trim());
+  if (!digits) refuse(fix);
+  return Number(value) < 2 ** 32 ? Number(value) : refuse("That is too much; the limit is 4294967295.");
+}
+
+export const count = (value: unknown): number => wholeNumber(value, "Give a whole number, in plain digits.");
+
+export const seconds = (value: unknown): number =>
+  wholeNumber(
+    (typeof value === "string" ? parseDuration(value.trim().toLowerCase()) : undefined) ?? value,
+    "Give whole seconds in plain digits, or a duration such as 90s, 24h or 7d.",
+  );
+
+export const time = (value: unknown): Date =>
+  parse.time(
+    String(value)
+      .trim()
+      .replace(/ ?(UTC|GMT)$/i, "Z"),
+  );
+
+export const object = (value: unknown): Record<string, unknown> =>
+  isObject(value) ? value : parse.jsonObject(typeof value === "string" ? value : "null");
+
+export function list(value: unknown): string[] {
+  if (Array.isArray(value)) return value.map(text);
+  const cell = text(value).trim();
+  if (!cell.startsWith("[")) return cell.split(/\s*[,;]\s*/).filter(Boolean);
+  try {
+    return list(JSON.parse(cell));
+  } catch {
+    return refuse('Give a JSON array of text, such as ["a", "b"].');
+  }
+}
+
+export function textMap(value: unknown): Record<string, string> {
+  if (typeof value === "string" && !value.trim().startsWith("{")) {
+    return list(value).reduce((map, entry) => parse.pair(entry, map), {});
+  }
+  return Object.fromEntries(Object.entries(object(value)).map(([key, entry]) => [key, text(entry)]));
+}
+
+/** An enum value in any case or spelling, with or without the contract's prefix, or its number. */
+export function choice(names: Record<number, string>, prefix: string, synonyms: Record<string, number> = {}): Reader {
+  const numbers = new Map(Object.entries(synonyms));
+  for (const [number, name] of Object.entries(names).filter(([number]) => Number(number) >= 0)) {
+    for (const spelling of [name, prefix + name]) numbers.set(plain(spelling), Number(number));
+  }
+  return (value) =>
+    numbers.get(plain(String(typeof value === "number" ? names[value] : value))) ??
+    refuse(`Use one of ${parse.wordsOf(names).join(", ")}.`);
+}
