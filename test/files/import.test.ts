@@ -97,6 +97,10 @@ test("a file that breaks says where, and keeps what came before", async () => {
 
   expect((await load("id,ref,titel\nz,1,2\n")).notes).toEqual(containing('line 1: "titel"'));
   expect((await load("z,pr:1\n")).notes).toEqual(containing("a header that names its columns"));
+  expect((await load("id,ttl\nz,8.64E+04\nTotal,86400\n")).notes[0]).toContain("line 3: it looks like a row of totals");
+  expect((await lapse.get("z")).retireAt).toEqual(lapse.clock.in(86_400));
+  expect(await load("")).toMatchObject({ code: 0, notes: containing("no records") });
+  expect(await load("id\ny\n", "--source", "none")).toMatchObject({ code: 3, summary: "" });
   expect((await load("PK\x03\x04....")).notes).toEqual(containing("save it as CSV"));
   expect(await run("sub", "import", path("none"))).toMatchObject({ code: 2, notes: containing("no such file") });
 });

@@ -70,6 +70,10 @@ function toRow(place: string, cells: string[], { names, delimiter }: Header, sha
     const fix = `give every column a cell, and quote any that holds ${quote(delimiter)}`;
     return { place, problem: `it has ${cells.length} cells, and the header has ${width}; ${fix}` };
   }
+  const [first = "", ...rest] = cells.filter(Boolean);
+  if (/^(grand |sub)?totals?:?$/i.test(first) && rest.every((cell) => /^[\d.,\s]+$/.test(cell))) {
+    return { place, problem: "it looks like a row of totals; remove it" };
+  }
   const unnamed = cells.findIndex((cell, index) => cell && !names[index]);
   if (unnamed >= 0) return { place, problem: `column ${unnamed + 1} has a value but no header; name it or remove it` };
   const read = shape.exported ? unguardFormulas : String;
@@ -83,6 +87,7 @@ async function findHeader(lines: AsyncGenerator<Piece>, shape: Shape): Promise<H
   while (skipped.length < MAX_LINES_BEFORE_HEADER) {
     const { done, value } = await lines.next();
     if (done) break;
+    if (value.text.startsWith("```")) throw brokenAt(value.line, "it is a Markdown fence; remove the ``` lines");
     if (/^[\s,;|"]*$/.test(value.text)) continue;
     const [header] = DELIMITERS.map((delimiter) => ({
       line: value.line,

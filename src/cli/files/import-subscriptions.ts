@@ -10,6 +10,8 @@ import { readSubscription, SUBSCRIPTIONS, type SubscriptionRecord } from "./subs
 export type ImportOptions = LoadOptions & { subscriber?: string };
 
 export async function importSubscriptions(client: LapseClient, path: string, options: ImportOptions): Promise<void> {
+  // A fault in --source would repeat on every line.
+  if (options.source) await patiently(() => client.sources.getSource({ id: options.source }));
   // Two members who import the same file must not be given the same ids.
   const me = await patiently(() => client.keys.getCaller({}));
   const defaults = { source: options.source, subscriber: options.subscriber ?? me.subscriberId };

@@ -89,6 +89,7 @@ export async function load<Item>(path: string, options: LoadOptions, destination
       else printLine(`${summary()}${options.dryRun ? " (dry run: nothing was changed)" : ""}`);
     }
   }
+  if (!Object.values(counts).some(Boolean)) progress.note("The input holds no records.");
   if (counts.rejected) {
     const which =
       counts.rejected === 1 ? "1 record was rejected; mend it" : `${counts.rejected} records were rejected; mend them`;

@@ -31,8 +31,8 @@ export function flag(value: unknown): boolean {
 
 function wholeNumber(value: unknown, fix: string): number {
   // Not "1.000", which is a thousand in some places.
-  const digits = typeof value !== "object" && /^\d+(\.00?)?$/.test(String(value).trim());
-  if (!digits) refuse(fix);
+  const digits = typeof value !== "object" && /^\d+(\.00?|(\.\d+)?e\+?\d+)?$/i.test(String(value).trim());
+  if (!digits || !Number.isInteger(Number(value))) refuse(fix);
   return Number(value) < 2 ** 32 ? Number(value) : refuse("That is too much; the limit is 4294967295.");
 }
 
