@@ -144,6 +144,7 @@ function addRetired(tx: Transaction, definition: Definition, history: History): 
     reason: history.reason || RetireReason.MANUAL,
     revision: 0,
   });
+  tx.head.retiredCount++;
   // So that the GC plans its purge.
   tx.visitBy(tx.now);
 }

@@ -105,6 +105,7 @@ test.each(["json", "jsonl", "csv"])("export then import loses nothing, as %s", a
   await expect(other.resource("pr:2")).rejects.toThrow("NOT_FOUND");
   expect(await importInto("other")).toMatchObject({ code: 0, notes: [] });
   expect(await everything(other)).toEqual(before);
+  expect((await other.client.operator.getOverview({})).overview.retired).toBe(2);
   expect(await other.events({ types: [EventType.RETIRED] })).toEqual([]);
   for (const workspace of ["other", "default"]) {
     expect((await importInto(workspace)).summary).toBe(`0 created, ${before.length} unchanged, 0 rejected`);

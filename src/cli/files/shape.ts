@@ -1,6 +1,6 @@
 import { InvalidArgumentError } from "commander";
-import { distance } from "fastest-levenshtein";
 import { quote } from "../../errors.js";
+import { nearest } from "../did-you-mean.js";
 import { isObject, object, plain, type Reader, text, textMap } from "./values.js";
 
 /** A fault of one record. The others go on. */
@@ -47,12 +47,8 @@ export class Shape {
   }
 
   unknown(name: string): string {
-    const wanted = plain(name);
-    const [nearest] = [...this.byName]
-      .map(([known, { name }]) => ({ name, edits: distance(wanted, known) }))
-      .sort((a, b) => a.edits - b.edits);
-    const isNear = nearest && nearest.edits <= Math.max(2, wanted.length / 4);
-    const advice = isNear ? `did you mean "${snakeCase(nearest.name)}"?` : "remove it, or use one that --help lists";
+    const near = this.byName.get(nearest(plain(name), [...this.byName.keys()]) ?? "");
+    const advice = near ? `did you mean "${snakeCase(near.name)}"?` : "remove it, or use one that --help lists";
     return `${quote(name)} is not a field of ${this.listKey}; ${advice}`;
   }
 
