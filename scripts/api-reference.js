@@ -1,4 +1,5 @@
 // Writes docs/api.md from gen/descriptor.binpb, which holds the contract with its comments.
+import { execFileSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { createFileRegistry, fromBinary, ScalarType } from "@bufbuild/protobuf";
 import { FileDescriptorSetSchema } from "@bufbuild/protobuf/wkt";
@@ -103,3 +104,4 @@ joined by commas. See also [errors](clients.md#errors), [roles](security.md) and
   ]),
 ];
 writeFileSync("docs/api.md", `${blocks.filter(Boolean).join("\n\n")}\n`);
+execFileSync("biome", ["format", "--write", "docs/api.md"], { stdio: ["ignore", "ignore", "inherit"] });
