@@ -18,6 +18,7 @@ export {
   type SubscriberTransition,
 } from "../../gen/lapse/v1/subscriber.js";
 export {
+  ImportOutcome,
   Priority,
   type Retirement,
   type Subscription,
