@@ -52,7 +52,7 @@ function identity({ role, workspaceId, actor }: Caller): Content {
     ${
       role === Role.OPERATOR
         ? html`<form method="post" action="/workspace" class="inline">
-            <input name="workspace" value="${workspaceId}" aria-label="Workspace" size="10" required><button class="plain">Switch</button>
+            <label>Workspace <input name="workspace" value="${workspaceId}" size="10" required></label><button class="plain">Switch</button>
           </form>`
         : html`<span>${word(Role, role)} in ${workspaceId}</span>`
     }

@@ -17,6 +17,13 @@ export const isBreached = ({ metric, threshold, value }: Reading): boolean =>
   typeof value === "number" && (firesBelow(metric) ? value < threshold : value > threshold);
 
 export function describeAlert({ name, metric, threshold, value }: Reading, what: string): string {
-  const shown = typeof value === "number" ? Number(value.toFixed(3)) : "unknown";
-  return `Alert ${name} ${what}: ${NAMES[metric]} is ${shown}, and the threshold ${threshold}.`;
+  const shown = (figure: number | null | undefined) => formatFigure(metric, figure) ?? "unknown";
+  return `Alert ${name} ${what}: ${NAMES[metric]} is ${shown(value)}, and the threshold ${shown(threshold)}.`;
+}
+
+export function formatFigure(metric: AlertMetric, figure: number | null | undefined): string | undefined {
+  if (typeof figure !== "number") return undefined;
+  return metric === AlertMetric.TIMEOUT_RATE
+    ? `${Number((figure * 100).toFixed(1))}%`
+    : String(Number(figure.toFixed(3)));
 }

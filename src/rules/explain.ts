@@ -5,7 +5,7 @@ import { formatDuration, fromNow } from "./duration.js";
 import { usesTerminal } from "./plan.js";
 import { describeEnds } from "./policy-words.js";
 
-const WHY: Record<number, string> = {
+export const WHY: Record<number, string> = {
   [RetireReason.MANUAL]: "it was deleted by hand",
   [RetireReason.DEADLINE]: "that is its deadline",
   [RetireReason.TERMINAL]: "its resource has ended",

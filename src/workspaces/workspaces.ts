@@ -76,6 +76,6 @@ export async function listWorkspaces(
 
 export async function findWorkspace(db: Connection, name: string): Promise<api.Workspace> {
   const [workspace] = await db.run(selectWorkspace, { name });
-  if (!workspace) throw notFound("workspace", name, "create it first");
+  if (!workspace) throw notFound("workspace", name, "check the name, or create it");
   return workspace;
 }

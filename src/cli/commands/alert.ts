@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError } from "commander";
 import * as api from "../../../gen/lapse/v1/operator.js";
 import { AlertMetric } from "../../client/index.js";
-import { firesBelow } from "../../rules/alerts.js";
+import { firesBelow, formatFigure } from "../../rules/alerts.js";
 import { parseDuration } from "../../rules/duration.js";
 import { printColumns, printJson, printLine, printNote, word } from "../output.js";
 import { oneOf, wordsOf } from "../parse.js";
@@ -59,8 +59,8 @@ const printRules = (rules: api.AlertRule[]): void =>
     ["NAME", "FIRES WHEN", "VALUE", "FIRING SINCE", "E-MAIL"],
     ...rules.map(({ name, metric, threshold, value, firingSince, email }) => [
       name,
-      `${word(AlertMetric, metric)} ${firesBelow(metric) ? "<" : ">"} ${threshold}`,
-      value && Number(value.toFixed(3)),
+      `${word(AlertMetric, metric)} ${firesBelow(metric) ? "<" : ">"} ${formatFigure(metric, threshold)}`,
+      formatFigure(metric, value),
       firingSince,
       email,
     ]),

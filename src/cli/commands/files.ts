@@ -1,5 +1,6 @@
 import { type Command, Option } from "commander";
-import { SubscriptionState } from "../../client/index.js";
+import { type LapseClient, SubscriptionState } from "../../client/index.js";
+import { CommandError } from "../exit.js";
 import { exportSubscriptions } from "../files/export-subscriptions.js";
 import { type ImportOptions, importSubscriptions } from "../files/import-subscriptions.js";
 import type { LoadOptions } from "../files/load.js";
@@ -7,7 +8,6 @@ import { pushSignals, SIGNAL_FIELDS } from "../files/push-signals.js";
 import { FORMATS, type Format, formatOfName } from "../files/rows.js";
 import { type Fields, snakeCase } from "../files/shape.js";
 import { SUBSCRIPTION_FIELDS } from "../files/subscription-record.js";
-import { noteUnknownSource } from "../notes.js";
 import { printJson, printLine } from "../output.js";
 import { pair, someOf, wordsOf } from "../parse.js";
 import { remote } from "../remote.js";
@@ -38,6 +38,22 @@ const withLoadFlags = (command: Command, fields: Fields): Command =>
     .addOption(new Option("--format <format>", "the format (default: from the content)").choices(FORMATS))
     .option("--encoding <name>", "for a file in neither UTF-8 nor UTF-16, such as windows-1252")
     .addHelpText("after", fieldsHelp(fields));
+
+/** Before a good file is replaced by an empty one. A deleted source may still have retired subscriptions. */
+async function refuseMistyped(
+  client: LapseClient,
+  sourceId: string | undefined,
+  subscriberId: string | undefined,
+): Promise<void> {
+  if (subscriberId) await client.subscribers.getSubscriber({ id: subscriberId });
+  if (!sourceId) return;
+  const { subscriptions } = await client.subscriptions.listSubscriptions({
+    sourceId,
+    states: [SubscriptionState.RETIRED],
+    pageSize: 1,
+  });
+  if (subscriptions.length === 0) await client.sources.getSource({ id: sourceId });
+}
 
 /** Adds to the `sub` and `signal` commands, which must be there already. */
 export function addFileCommands(program: Command): void {
@@ -70,7 +86,9 @@ export function addFileCommands(program: Command): void {
       const path = argument || "-";
       const format = options.format ?? formatOfName(path) ?? (options.json ? "json" : "jsonl");
       const { source: sourceId, subscriber: subscriberId, ref, state: states, label: labels } = options;
-      await noteUnknownSource(client, sourceId);
+      if (!options.format && /\.(xlsx?|ods|numbers)$/i.test(path))
+        throw new CommandError("workbooks cannot be written; name a .csv file, which spreadsheets open");
+      await refuseMistyped(client, sourceId, subscriberId);
       const conditions = { sourceId, subscriberId, trackedResourceRef: ref, states, labels };
       const exported = await exportSubscriptions(client, path, format, conditions);
       if (path === "-") return;

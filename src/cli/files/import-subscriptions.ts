@@ -33,12 +33,18 @@ export async function importSubscriptions(client: LapseClient, path: string, opt
   });
 }
 
+const overdueNote = ({ cleanupPolicy, retiredAt }: Subscription): string =>
+  !retiredAt && cleanupPolicy?.at && cleanupPolicy.at < new Date()
+    ? `its deadline, ${cleanupPolicy.at.toISOString()}, has passed, so it retires at once`
+    : "";
+
 async function send(client: LapseClient, records: SubscriptionRecord[], validateOnly: boolean): Promise<Answer[]> {
   if (records.length === 0) return [];
   const subscriptions = records.map(({ subscription }) => subscription);
   const { results } = await patiently(() => client.subscriptions.importSubscriptions({ subscriptions, validateOnly }));
-  return results.map(({ outcome, error }) => ({
+  return results.map(({ outcome, error }, index) => ({
     outcome: word(ImportOutcome, outcome),
+    note: outcome === ImportOutcome.CREATED ? overdueNote(subscriptions[index] as Subscription) : "",
     error: error.replace(/^subscription\./, ""),
   }));
 }

@@ -20,6 +20,8 @@ export interface LoadOptions {
 export interface Answer {
   outcome: string;
   error: string;
+  /** Something surprising about a record that was taken. */
+  note?: string;
 }
 
 /** Where a file's records go. */
@@ -75,7 +77,7 @@ export async function load<Item>(path: string, options: LoadOptions, destination
       const answers = items.length > 0 ? await destination.send(items) : [];
       for (const { place, answer = answers.shift() as Answer } of batch) {
         counts[answer.outcome] = (counts[answer.outcome] ?? 0) + 1;
-        if (answer.error) progress.note(`${place}: ${answer.error}`);
+        if (answer.error || answer.note) progress.note(`${place}: ${answer.error || answer.note}`);
       }
       progress.update(`${read.size ? `${Math.floor((100 * read.bytes) / read.size)}%: ` : ""}${summary()}`);
     }

@@ -1,7 +1,8 @@
-import { type PlannedRetirement, RetireReason } from "../../../gen/lapse/v1/cleanup_policy.js";
+import type { PlannedRetirement } from "../../../gen/lapse/v1/cleanup_policy.js";
 import { previewCleanup } from "../../gc/cleanup.js";
+import { WHY } from "../../rules/explain.js";
 import { type Html, html } from "../html.js";
-import { linkTo, pager, table, when, word } from "../parts.js";
+import { linkTo, pager, table, when } from "../parts.js";
 import type { Page, Visit } from "../visit.js";
 
 const END_OF_TIME = new Date("9999-12-31T23:59:59.999Z");
@@ -15,7 +16,7 @@ export const plannedTable = (planned: PlannedRetirement[], now: Date): Html =>
     {
       Subscription: (p) => linkTo("subscriptions", p.subscriptionId),
       When: (p) => when(p.retireAt, now),
-      Why: (p) => word(RetireReason, p.reason),
+      Why: (p) => WHY[p.reason],
     },
     "Nothing is due. A subscription appears here once it has a deadline, an idle time-out, a wait, or a resource that has ended.",
   );

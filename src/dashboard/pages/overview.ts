@@ -69,7 +69,7 @@ export const overviewPage: Page = {
             {
               Source: (s) => s.sourceId,
               Health: (s) => (s.problem ? [badge("problem", "dead"), " ", s.problem] : badge("ok", "active")),
-              "Last push": (s) => when(s.lastPushAt, now),
+              "Last webhook": (s) => when(s.lastPushAt, now),
               Polling: (s) =>
                 s.polled && (s.rateLimitRemaining === undefined ? "on" : `${number(s.rateLimitRemaining)} left`),
             },

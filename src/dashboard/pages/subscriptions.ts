@@ -4,6 +4,7 @@ import {
   SubscriptionState as State,
   type Subscription,
 } from "../../../gen/lapse/v1/subscription.js";
+import { invalid } from "../../errors.js";
 import { describePolicy } from "../../rules/policy-words.js";
 import { listSubscriptions } from "../../subscriptions/list.js";
 import { type Content, html } from "../html.js";
@@ -11,7 +12,8 @@ import { linkTo, pager, stateBadge, table, when, word } from "../parts.js";
 import type { Page } from "../visit.js";
 
 const CHOICES = new Map<string, [label: string, states: State[]]>([
-  ["", ["Live", []]],
+  ["", ["Live, or all if searching", []]],
+  ["live", ["Live", []]],
   ["active", ["Active", [State.ACTIVE]]],
   ["stale", ["Stale", [State.STALE]]],
   ["retiring", ["Retiring", [State.RETIRING]]],
@@ -22,7 +24,10 @@ const CHOICES = new Map<string, [label: string, states: State[]]>([
 
 export const subscriptionsPage: Page = {
   async show(visit) {
-    const [search, state] = [visit.param("q"), visit.param("state")];
+    const search = visit.param("q");
+    // Whoever searches may well be looking for one that has gone.
+    const state = visit.param("state") || (search ? "all" : "live");
+    if (!CHOICES.has(state)) throw invalid("state", `must be one of ${[...CHOICES.keys()].slice(1).join(", ")}`);
     const request = {
       search,
       states: CHOICES.get(state)?.[1],
@@ -36,7 +41,7 @@ export const subscriptionsPage: Page = {
       ListSubscriptionsRequest.create(request),
     );
     const whenEmpty =
-      search || state
+      search || state !== "live"
         ? html`Nothing matches. A search finds the start of an id, a whole subscriber or ref, or words of a title.
             ${state !== "all" && html`<a href="?${new URLSearchParams({ q: search, state: "all" }).toString()}">Look in every state</a>.`}`
         : html`There are no live subscriptions. Add one with <code>lapse sub add</code>, or <a href="?state=retired">see the retired ones</a>.`;
@@ -44,7 +49,7 @@ export const subscriptionsPage: Page = {
       <form role="search" class="inline" data-keep>
         <input type="search" name="q" value="${search}" aria-label="Search" placeholder="Id, subscriber, ref or title">
         <select name="state" aria-label="State">
-          ${[...CHOICES].map(([value, [label]]) => html`<option value="${value}" ${value === state && "selected"}>${label}</option>`)}
+          ${[...CHOICES].map(([value, [label]]) => html`<option value="${value}" ${value === visit.param("state") && "selected"}>${label}</option>`)}
         </select>
         <button>Search</button>
       </form>
