@@ -4,7 +4,7 @@ import { startLapseServer } from "../support/lapse-server.js";
 import { cpuMs, peakResidentMegabytes } from "../support/proc.js";
 import { atMost, cost, formatNumber, rate, under } from "../support/results.js";
 import { scoped } from "../support/scope.js";
-import { newSubscriptions } from "../support/subscriptions.js";
+import { newSubscriptions, subscriptionId } from "../support/subscriptions.js";
 import { now, sleep, timed } from "../support/time.js";
 import { trial } from "../support/trial.js";
 import { BURST_SIZE, burst } from "../workloads/burst.js";
@@ -45,12 +45,14 @@ export const run = (bench) =>
     return {
       figures: [
         ...ROWS.map(({ key, figure, title, unit }) => figure(title, unit, both(key))),
+        cost("The slowest dashboard page, on its first load", "ms", both("dashboard")),
         cost("The server's peak resident memory", "MB", both("resident")),
         cost("Idle server", "% of a core", both("idleServer")),
         cost("Idle Postgres", "% of a core", both("idlePostgres")),
       ],
       targets: [
         ...ROWS.map((row) => atMost(`${row.title}: worse by`, worsening(row), 1.3)),
+        under("The slowest dashboard page", large.dashboard, 1000, "ms"),
         under("Peak resident memory, in any row", large.resident, 250, "MB"),
         under("Idle server and Postgres together", large.idleServer + large.idlePostgres, 1, "% of a core"),
       ],
@@ -99,10 +101,27 @@ async function measure(bench, population) {
     single: await stream(ONE_BY_ONE),
     ...(await onCopy(async (running) => ({
       ...(await reads(running, population, scaled(READ_SAMPLES))),
+      dashboard: await slowestPage(running.server, population),
       ...(await idle(bench, running.server)),
     }))),
   };
   return { ...figures, resident };
+}
+
+async function slowestPage(server, { first }) {
+  const lists = [
+    "",
+    "?state=stale",
+    "?state=leaks",
+    "?q=sub-",
+    "?q=subscriber-7",
+    "?q=nothing",
+    `/${subscriptionId(first)}`,
+  ];
+  const times = [];
+  for (const path of ["/", "/next", ...lists.map((rest) => `/subscriptions${rest}`)])
+    times.push(await timed(() => server.page(path)));
+  return Math.max(...times);
 }
 
 /** With one watcher and one signal stream open. */

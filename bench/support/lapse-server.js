@@ -24,6 +24,11 @@ export async function startLapseServer(defer, settings) {
       defer(() => client.close());
       return client;
     },
+    async page(path) {
+      const response = await fetch(`http://${http}${path}`);
+      if (!response.ok) throw new Error(`${path} answered ${response.status}`);
+      return response.text();
+    },
     metrics: async () => (await fetch(`http://${http}/metrics`)).text(),
   };
 }
