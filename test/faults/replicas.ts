@@ -22,7 +22,15 @@ class Replica {
     Object.assign(this, { name, proxy, history });
   }
 
-  async start() {
+  /** On a starved machine the first connection can time out, and a supervisor would try again. */
+  async start(tries = 5) {
+    await this.launch().catch((error) => {
+      if (tries === 1 || !error.message.includes("timeout expired")) throw error;
+      return this.start(tries - 1);
+    });
+  }
+
+  async launch() {
     const url = new URL(this.proxy.url);
     // So that a fault can find this replica's sessions.
     url.searchParams.set("application_name", this.name);
@@ -36,10 +44,10 @@ class Replica {
         if (msg === "Lapse is ready") ready(grpc);
         if (msg === "call failed") this.history.surprises.push(`${this.name} logged ${line}`);
       });
-      ended.then(({ stderr }) => {
-        if (child.signalCode !== "SIGKILL") this.history.surprises.push(`${this.name} ended by itself: ${stderr}`);
-        fail(new Error(`${this.name} did not start: ${stderr}`));
-      });
+      ended.then(({ stderr }) => fail(new Error(`${this.name} did not start: ${stderr}`)));
+    });
+    ended.then(({ stderr }) => {
+      if (child.signalCode !== "SIGKILL") this.history.surprises.push(`${this.name} ended by itself: ${stderr}`);
     });
     Object.assign(this, { child, ended, address, clients: new Map() });
   }
