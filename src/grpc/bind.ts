@@ -48,6 +48,7 @@ export function bind(core: Core, { definition: { fullName, methods }, operations
   const implementation: Record<string, (request: unknown, context: CallContext & CallerContext) => unknown> = {};
   for (const [key, { name, requestStream, responseStream, requestType, responseType }] of Object.entries(methods)) {
     const operation = operations[key] as AnyOperation;
+    const decode = (bytes: Uint8Array) => decodeRequest({ service: fullName, method: name }, requestType, bytes);
     definition[key] = {
       path: `/${fullName}/${name}`,
       requestStream,
@@ -63,17 +64,18 @@ export function bind(core: Core, { definition: { fullName, methods }, operations
       operation(
         core,
         caller,
-        requestStream
-          ? decodeEach(requestType, request as AsyncIterable<Uint8Array>)
-          : decodeRequest(requestType, request as Uint8Array),
+        requestStream ? decodeEach(decode, request as AsyncIterable<Uint8Array>) : decode(request as Uint8Array),
         signal,
       );
   }
   return { definition, implementation };
 }
 
-async function* decodeEach(type: Method["requestType"], requests: AsyncIterable<Uint8Array>): AsyncGenerator<unknown> {
-  for await (const bytes of requests) yield decodeRequest(type, bytes);
+async function* decodeEach(
+  decode: Method["requestType"]["decode"],
+  requests: AsyncIterable<Uint8Array>,
+): AsyncGenerator<unknown> {
+  for await (const bytes of requests) yield decode(bytes);
 }
 
 function clientOnly(): never {

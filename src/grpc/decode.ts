@@ -1,32 +1,18 @@
 import { BinaryReader, WireType } from "@bufbuild/protobuf/wire";
 import { LifecycleSignal } from "../../gen/lapse/v1/lifecycle_signal.js";
-import { invalid, LapseError, messageOf, overLimit } from "../errors.js";
+import { invalid, LapseError, messageOf } from "../errors.js";
 import { LIMITS } from "../rules/limits.js";
 import { payloadTooDeep } from "../signals/check.js";
 import { type SignalRequest, tooManySignals } from "../signals/publish.js";
+import { checkItemCounts, type RpcName } from "./item-counts.js";
 
-// A message can hold millions of empty items, each of which would become an object.
-const MAX_FIELDS = 10 * LIMITS.itemsPerRequest;
-const SMALL_MESSAGE_BYTES = 2 * MAX_FIELDS;
-
-export function decodeRequest<T>(type: { decode(bytes: Uint8Array): T }, bytes: Uint8Array): T {
+export function decodeRequest<T>(rpc: RpcName, type: { decode(bytes: Uint8Array): T }, bytes: Uint8Array): T {
   try {
-    if (bytes.length > SMALL_MESSAGE_BYTES) checkFieldCount(bytes);
+    checkItemCounts(rpc, bytes);
     return type.decode(bytes);
   } catch (error) {
     if (error instanceof LapseError) throw error;
     throw invalid("request", `cannot be decoded (${messageOf(error)}); check it against the contract`);
-  }
-}
-
-function checkFieldCount(bytes: Uint8Array): void {
-  const reader = new BinaryReader(bytes);
-  for (let count = 0; reader.pos < reader.len; count++) {
-    if (count > MAX_FIELDS) {
-      throw overLimit("request", `has over ${MAX_FIELDS} items; the limit is ${LIMITS.itemsPerRequest}`);
-    }
-    const [field, wireType] = reader.tag();
-    reader.skip(wireType, field);
   }
 }
 
