@@ -20,6 +20,8 @@ export const LIMITS = {
   payloadBytes: MiB,
   payloadDepth: 20,
   messageBytes: 8 * MiB,
+  /** In the JSON of one request to a hook. */
+  bodyValues: 1_000_000,
   /** Pages and watch responses stop here, well under the 4 MiB that gRPC clients accept by default. */
   responseBytes: 2 * MiB,
   signalAheadMs: 5 * 60_000,

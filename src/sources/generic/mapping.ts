@@ -4,7 +4,7 @@ import { invalid, quote } from "../../errors.js";
 import { Programs, toCelValue } from "../../expressions/programs.js";
 import { text } from "../../input/fields.js";
 import { LIMITS } from "../../rules/limits.js";
-import { checkPayload } from "../../signals/check.js";
+import { checkPayload, checkSignal } from "../../signals/check.js";
 import type { Config } from "../adapter.js";
 import { readEventTime } from "../event-time.js";
 import { isObject } from "../json-body.js";
@@ -38,11 +38,14 @@ export async function toSignal(config: Config, event: CloudEvent): Promise<Lifec
   const payload = isObject(data) ? data : data === undefined ? data_base64 && { data_base64 } : { data };
   // Before they are converted, which would overflow the stack on something nested deeply enough.
   for (const part of [payload, attributes]) checkPayload(part);
+  // A payload that is too large is refused before it is converted, which can take sixty times its size.
+  if (hasMapping(config))
+    for (const part of [payload, attributes]) checkSignal(LifecycleSignal.fromPartial({ payload: part as object }));
   const variables = {
     ...Object.fromEntries(
       ["id", "source", "type", "subject"].map((name) => [name, typeof event[name] === "string" ? event[name] : ""]),
     ),
-    ...{ data: toCelValue(data), event: toCelValue(attributes) },
+    ...(hasMapping(config) && { data: toCelValue(data), event: toCelValue(attributes) }),
   };
   const mapped = async (field: string, fallback: unknown): Promise<unknown> => {
     const expression = config[PREFIX + field];

@@ -25,7 +25,7 @@ export const hook: Hook = {
     // curl calls JSON a form unless it is told otherwise.
     const isForm =
       mediaType(headers["content-type"]) === "application/x-www-form-urlencoded" && body[0] !== "{".charCodeAt(0);
-    const json = parseJson(isForm ? (new URLSearchParams(body.toString()).get("payload") ?? "") : body);
+    const json = parseJson(isForm ? formPayload(body) : body);
     if (!isObject(json)) throw invalid("the body", "must be a JSON object");
 
     const repository = new Payload(json).text("repository.full_name");
@@ -35,3 +35,7 @@ export const hook: Hook = {
     return toSignals(deliveryId, event, json).map((signal) => ({ ...signal, payload }));
   },
 };
+
+/** Only this one field is parsed, since a form can have millions. */
+const formPayload = (body: Buffer): string =>
+  new URLSearchParams(/(?:^|&)payload=[^&]*/.exec(body.toString())?.[0]).get("payload") ?? "";
