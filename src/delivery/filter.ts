@@ -61,20 +61,23 @@ export function selects({ filter, trackedRef }: Selector, { ref, type }: SignalR
   return (refs.length === 0 || refs.includes(ref)) && (types.length === 0 || types.includes(type));
 }
 
-const variables = new WeakMap<SignalRow, Record<string, unknown>>();
+// Only the latest signal's, since a payload can take sixty times its size in this form.
+let variables = new WeakMap<SignalRow, Record<string, unknown>>();
 
 /** True, false, or why the expression failed. */
 export async function evaluate(expression: string, signal: SignalRow): Promise<boolean | string> {
   if (!variables.has(signal)) {
     const { id, ref, type, terminal, state, result, occurredAt, payload } = signal;
+    variables = new WeakMap();
     variables.set(signal, {
       ...{ id: id ?? "", ref, type, terminal: terminal ?? false, state, result },
       occurred_at: timestampFromDate(occurredAt),
       payload: toCelValue(JSON.parse(payload ?? "{}")),
     });
   }
+  const values = variables.get(signal) ?? {};
   try {
-    const value = (await filters.get(expression))(variables.get(signal) ?? {});
+    const value = (await filters.get(expression))(values);
     if (typeof value === "boolean") return value;
     return value instanceof Error ? value.message : "its value is not true or false";
   } catch (error) {
