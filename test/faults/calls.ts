@@ -11,13 +11,16 @@ export const isPassing = ({ name, code, details }) =>
 
 /** Tries any replica until one answers. An attempt that was given up may still commit later, as in real life. */
 export async function untilAnswered({ replicas, random, history, over }, workspace, call) {
+  // Patience doubles, or on a slow machine the retries would be all the load.
+  let timeouts = 0;
   for (let attempt = 1; ; attempt++) {
     over.throwIfAborted();
-    const signal = AbortSignal.timeout(FIRST_PATIENCE_MS + 500 * attempt);
+    const signal = AbortSignal.timeout(FIRST_PATIENCE_MS * 2 ** Math.min(timeouts, 4));
     try {
       return await call(random.pick(replicas).client(workspace), { signal });
     } catch (error) {
       if (!isPassing(error)) throw error;
+      if (signal.aborted) timeouts++;
       history.retries++;
       await sleep(Math.min(100 * attempt, 500));
     }

@@ -48,6 +48,7 @@ export async function injectFaults(run, random) {
       const [replica, at] = [random.pick(replicas), db.now()];
       const outcome = await FAULTS[name](run, replica, random);
       history.faults.push({ name, replica: replica.name, at, until: db.now(), ...outcome });
+      console.log(`${name}: ${db.now() - at} ms`);
     }
   } while (performance.now() < end);
 }
