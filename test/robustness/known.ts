@@ -43,6 +43,7 @@ export async function populate({ client, create, createMany, remove, publish, in
     ...of("Following", "source_id", ["", "github"]),
     ...of("RedeliverWebhooksRequest", "delivery_ids", ["dlv_1_0123456789abcdef"]),
     notice_ids: ["ntc_1"],
+    ...of("AlertRule", "metric", [1, 2, 3, 4, 5, 6]),
   };
   return { known, memberKey: member.secret };
 }

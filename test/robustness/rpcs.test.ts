@@ -22,43 +22,47 @@ async function expectAnswers(label, arbitrary, count, send) {
   return accepted;
 }
 
-test("every RPC answers awkward values, damaged bytes and odd headers with a status that a caller can act on", UNHURRIED, async () => {
-  const target = await startTarget();
-  const { known, memberKey } = await populate(target);
-  const callers = fc.oneof(
-    { weight: 6, arbitrary: fc.constant({}) },
-    { weight: 2, arbitrary: fc.constant({ authorization: `Bearer ${memberKey}` }) },
-    fc.dictionary(
-      fc.constantFrom("authorization", "lapse-workspace", "traceparent"),
-      fc.oneof(fc.string(), damaged(`Bearer ${memberKey}`)).map((text) => text.replace(/[^ -~]/g, "").slice(0, 2000)),
-    ),
-  );
-  const neverAccepted = [];
-  for (const rpc of RPCS) {
-    const requests = requestsFor(rpc, known, target.url);
-    // More cases for a request with more fields.
-    const count = 8 + fieldPaths(rpc.input).length;
-    const accepted = await expectAnswers(rpc.name, fc.tuple(requests, callers), count, ([request, headers]) =>
-      target.send(rpc, encode(rpc.input, request), headers),
+test(
+  "every RPC answers awkward values, damaged bytes and odd headers with a status that a caller can act on",
+  UNHURRIED,
+  async () => {
+    const target = await startTarget();
+    const { known, memberKey } = await populate(target);
+    const callers = fc.oneof(
+      { weight: 6, arbitrary: fc.constant({}) },
+      { weight: 2, arbitrary: fc.constant({ authorization: `Bearer ${memberKey}` }) },
+      fc.dictionary(
+        fc.constantFrom("authorization", "lapse-workspace", "traceparent"),
+        fc.oneof(fc.string(), damaged(`Bearer ${memberKey}`)).map((text) => text.replace(/[^ -~]/g, "").slice(0, 2000)),
+      ),
     );
-    if (accepted === 0) neverAccepted.push(rpc.name);
-
-    // A changed byte could turn the endpoint's address into another, so those requests are only cut short.
-    const mayFlip = !fieldPaths(rpc.input).some((path) => OUTBOUND.includes(path.at(-1).name));
-    const damage = fc.tuple(requests, fc.nat(), mayFlip ? fc.option(fc.nat(255)) : fc.constant(null));
-    await expectAnswers(`${rpc.name}, damaged`, damage, 4, ([request, place, byte]) => {
-      const bytes = encode(rpc.input, request);
-      const at = place % (bytes.length || 1);
-      return target.send(
-        rpc,
-        byte === null ? bytes.subarray(0, at) : bytes.fill(byte, at, at + Math.sign(bytes.length)),
+    const neverAccepted = [];
+    for (const rpc of RPCS) {
+      const requests = requestsFor(rpc, known, target.url);
+      // More cases for a request with more fields.
+      const count = 8 + fieldPaths(rpc.input).length;
+      const accepted = await expectAnswers(rpc.name, fc.tuple(requests, callers), count, ([request, headers]) =>
+        target.send(rpc, encode(rpc.input, request), headers),
       );
-    });
-  }
-  await target.expectUnharmed();
-  // Otherwise the requests would be testing only the first check of each RPC.
-  expect(neverAccepted.length, neverAccepted.join()).toBeLessThan(RPCS.length / 10);
-});
+      if (accepted === 0) neverAccepted.push(rpc.name);
+
+      // A changed byte could turn the endpoint's address into another, so those requests are only cut short.
+      const mayFlip = !fieldPaths(rpc.input).some((path) => OUTBOUND.includes(path.at(-1).name));
+      const damage = fc.tuple(requests, fc.nat(), mayFlip ? fc.option(fc.nat(255)) : fc.constant(null));
+      await expectAnswers(`${rpc.name}, damaged`, damage, 4, ([request, place, byte]) => {
+        const bytes = encode(rpc.input, request);
+        const at = place % (bytes.length || 1);
+        return target.send(
+          rpc,
+          byte === null ? bytes.subarray(0, at) : bytes.fill(byte, at, at + Math.sign(bytes.length)),
+        );
+      });
+    }
+    await target.expectUnharmed();
+    // Otherwise the requests would be testing only the first check of each RPC.
+    expect(neverAccepted.length, neverAccepted.join()).toBeLessThan(RPCS.length / 10);
+  },
+);
 
 test("damaged and forged cursors and page tokens, and any filter, get an answer", UNHURRIED, async () => {
   const target = await startTarget();

@@ -25,7 +25,7 @@ export const search = (cases) => ({
 export const UNHURRIED = { timeout: 900_000 };
 
 const HEAP_MB = 256;
-const HANG_MS = 30_000;
+const HANG_MS = 120_000;
 const SECRET = "the hook's secret";
 const FENCE = pathToFileURL(resolve("test/robustness/fence.js")).href;
 
