@@ -1,6 +1,7 @@
 import { and, eq, gt, lte, sql } from "drizzle-orm";
 import { DeliveryStatus } from "../../gen/lapse/v1/inbox.js";
 import { bulkInsert, bulkKeyed } from "../db/bulk-write.js";
+import { secondsAfter } from "../db/clock.js";
 import {
   deliveries,
   holds,
@@ -53,7 +54,7 @@ export const saveSubscribers = bulkInsert("save_subscribers", subscribers, {
 /** From now they owe heartbeats again. */
 export const wakeSleepers = bulkKeyed(
   "wake_sleepers",
-  sql`update ${subscribers} set sleep_until = null, offline_due_at = ${now} + offline_after_secs * interval '1 second'
+  sql`update ${subscribers} set sleep_until = null, offline_due_at = ${secondsAfter(now, sql`offline_after_secs`)}
     where ${inWorkspace} and ${named} and sleep_until > ${now}`,
 );
 
@@ -108,7 +109,7 @@ export const resumeDeliveries = statement<{ targetId: string }>(
   "resume_deliveries",
   sql`with resumed as (update ${deliveries} set
         next_attempt_at = case when status <> ${DeliveryStatus.DEAD} then coalesce(next_attempt_at, ${now}) end,
-        ack_due_at = case when ack_timeout_secs > 0 then ${now} + ack_timeout_secs * interval '1 second' end
+        ack_due_at = case when ack_timeout_secs > 0 then ${secondsAfter(now, sql`ack_timeout_secs`)} end
       where ${unackedOf} and (ack_timeout_secs > 0 or next_attempt_at is null) returning target_id)
     select distinct target_id from resumed where target_id <> ''`,
   ["targetId"],
