@@ -1,5 +1,6 @@
 import { and, eq, gt, sql } from "drizzle-orm";
 import { bulkInsert } from "../db/bulk-write.js";
+import { secondsAfter } from "../db/clock.js";
 import { liveSubscriptions as live, polls, sources, subscriptions } from "../db/schema/index.js";
 import { anyOf, build, columnsOf, param, query, type RowOf, statement } from "../db/statement.js";
 import { FASTEST_SECS } from "../rules/poll-schedule.js";
@@ -18,12 +19,13 @@ const isTracked = sql<boolean>`exists (select from ${live} l
 export const startWaiting = statement(
   "start_polling_refs",
   sql`with woken as (update ${sources} set poller_due_at = ${now}
-      where workspace_id = ${workspace} and id = ${source} and poller_due_at > ${now})
+      where workspace_id = ${workspace} and id = ${source} and poller_due_at > ${now}),
+    known as (update ${polls} set waiting_since = ${now},
+        polled_at = case when ${isTracked} then polled_at end,
+        due_at = case when ${isTracked} then least(due_at, ${secondsAfter(now, sql.raw(String(FASTEST_SECS)))}) else ${now} end
+      where ${ofSource} and ${anyOf(polls.ref, "refs")})
     insert into ${polls} (workspace_id, source_id, ref, waiting_since, due_at, failures, last_error)
-    select ${workspace}, ${source}, unnest(${param("refs")}::text[]), ${now}, ${now}, 0, ''
-    on conflict (workspace_id, source_id, ref) do update set waiting_since = ${now},
-      polled_at = case when ${isTracked} then polls.polled_at end,
-      due_at = case when ${isTracked} then least(polls.due_at, ${now} + interval '${sql.raw(String(FASTEST_SECS))} seconds') else ${now} end`,
+    select ${workspace}, ${source}, unnest(${param("refs")}::text[]), ${now}, ${now}, 0, '' on conflict do nothing`,
 );
 
 /** Adds a set of the refs that were tracked before polling began, and returns the last. */
