@@ -1,43 +1,45 @@
 import { readMigrationFiles } from "drizzle-orm/migrator";
-import pg from "pg";
-import { messageOf, SetupError } from "../errors.js";
+import type pg from "pg";
+import { SetupError } from "../errors.js";
 import { packagePath } from "../package-files.js";
-import { clientConfig } from "./connection.js";
+import { checkCitus, copyPlannerHints, distributeTables, isSharded, useOneConnectionPerWorker } from "./citus.js";
+import { withSession } from "./session.js";
 
 const MIGRATION_LOCK = 0x6c61707365; // "lapse"
 
 export interface MigrationResult {
   applied: number;
   version: number;
+  /** On Citus: how many tables this run distributed. */
+  distributed?: number;
 }
+
+export const migrationFiles = () => readMigrationFiles({ migrationsFolder: packagePath("migrations") });
 
 /**
  * Brings the `lapse` schema up to date, all or nothing. Drizzle's own migrator takes no lock and
- * does not notice a newer database, so this runs drizzle-kit's files itself.
+ * does not notice a newer database, so this runs drizzle-kit's files itself. A database that was once
+ * sharded stays so: new tables are distributed without `citus` being asked for again.
  */
-export async function migrate(connectionString: string): Promise<MigrationResult> {
-  const client = new pg.Client(clientConfig(connectionString));
-  client.on("error", () => {});
-  try {
-    await client.connect();
-  } catch (error) {
-    throw new SetupError(
-      `cannot connect to Postgres at ${client.host}:${client.port} (${messageOf(error)}); check DATABASE_URL`,
-    );
-  }
-  try {
-    await checkServer(client);
-    await client.query("begin isolation level read committed");
-    await client.query("select pg_advisory_xact_lock($1)", [MIGRATION_LOCK]);
+export function migrate(connectionString: string, { citus = false } = {}): Promise<MigrationResult> {
+  return withSession(connectionString, "migrate the database", async (client) => {
+    await beginSchemaChange(client);
+    if (citus) await checkCitus(client);
+    const sharded = citus || (await isSharded(client));
+    if (sharded) await useOneConnectionPerWorker(client);
     const result = await applyMissing(client);
+    if (sharded) result.distributed = (await distributeTables(client)).length;
     await client.query("commit");
+    if (citus || result.distributed) await copyPlannerHints(client);
     return result;
-  } catch (error) {
-    if (error instanceof pg.DatabaseError) throw new SetupError(`cannot migrate the database: ${error.message}`);
-    throw error;
-  } finally {
-    await client.end();
-  }
+  });
+}
+
+/** The lock belongs to the transaction, not the session, so it also holds behind a pooler. */
+export async function beginSchemaChange(client: pg.Client): Promise<void> {
+  await checkServer(client);
+  await client.query("begin isolation level read committed");
+  await client.query("select pg_advisory_xact_lock($1)", [MIGRATION_LOCK]);
 }
 
 async function checkServer(client: pg.Client): Promise<void> {
@@ -53,7 +55,15 @@ async function checkServer(client: pg.Client): Promise<void> {
   }
 }
 
-async function applyMissing(client: pg.Client): Promise<MigrationResult> {
+/** 0 for a database that Lapse has never used. */
+export async function schemaVersion(client: pg.Client): Promise<number> {
+  const { rows } = await client.query("select to_regclass('lapse.migrations') as history");
+  if (!rows[0].history) return 0;
+  return (await client.query("select coalesce(max(version), 0) as version from lapse.migrations")).rows[0].version;
+}
+
+/** Migrates up to version `through`, or all the way. */
+export async function applyMissing(client: pg.Client, through?: number): Promise<MigrationResult> {
   // "if not exists" would still need the right to create, which a role that was given its schema may lack.
   const { rows } = await client.query(
     "select to_regnamespace('lapse') as schema, to_regclass('lapse.migrations') as history",
@@ -64,9 +74,8 @@ async function applyMissing(client: pg.Client): Promise<MigrationResult> {
       version integer primary key, applied_at timestamptz not null default now())`);
   }
 
-  const files = readMigrationFiles({ migrationsFolder: packagePath("migrations") });
-  const history = await client.query("select coalesce(max(version), 0) as version from lapse.migrations");
-  const current: number = history.rows[0].version;
+  const files = migrationFiles().slice(0, through);
+  const current = await schemaVersion(client);
   if (current > files.length) {
     throw new SetupError(
       `the database is newer than this program (schema version ${current}, against ${files.length}); upgrade Lapse`,
