@@ -8,6 +8,7 @@ import {
   translateError,
 } from "./connection.js";
 import type { Params, Statement } from "./statement.js";
+import type { Topology } from "./topology.js";
 
 // Settings are local to the transaction, which also works behind a pooler.
 // - The time-outs bound how long a frozen replica can hold a workspace's lock.
@@ -19,6 +20,12 @@ const BEGIN = `begin isolation level read committed;
   set local enable_seqscan = off;
   set local enable_bitmapscan = off;
   set local jit = off`;
+
+// Citus must see the workspace to choose its shard, and the worker that holds the lock needs the settings too.
+// It passes on the whole text that a setting came in, so they are sent one by one.
+const BEGIN_SHARDED = BEGIN.replace("force_generic_plan", "force_custom_plan")
+  .split(";")
+  .toSpliced(1, 0, "set local citus.propagate_set_commands = 'local'");
 
 // A plan made for a tiny table can be ruinous once the table has grown, which takes only seconds.
 const REPLAN_AFTER = { rows: 500, ms: 10_000 };
@@ -33,7 +40,11 @@ export class Database implements Connection {
 
   private readonly send: Send = (config, values) => this.withClient((send) => send(config, values));
 
-  constructor(connectionString: string, poolSize: number) {
+  constructor(
+    connectionString: string,
+    poolSize: number,
+    private readonly topology: Topology = { pooled: false, sharded: false },
+  ) {
     this.pool = new pg.Pool({
       ...clientConfig(connectionString),
       max: poolSize,
@@ -57,7 +68,8 @@ export class Database implements Connection {
     return this.withClient(async (sendNow, client) => {
       let firstFailure: unknown;
       const send: Send = (config, values) => {
-        const result = sendNow(config, values);
+        // Behind a pooler, the next transaction may get a connection that does not know the name.
+        const result = sendNow(this.topology.pooled ? { ...config, name: undefined } : config, values);
         result.then(
           ({ command, rowCount }) => {
             if (command === "INSERT") this.rowsWritten += rowCount ?? 0;
@@ -68,7 +80,8 @@ export class Database implements Connection {
         );
         return result;
       };
-      void send({ text: this.plansAreStale(client) ? `${BEGIN}; discard plans` : BEGIN });
+      if (this.topology.sharded) for (const text of BEGIN_SHARDED) void send({ text });
+      else void send({ text: this.plansAreStale(client) ? `${BEGIN}; discard plans` : BEGIN });
       try {
         const result = await work(send);
         await send({ text: "commit" });
