@@ -3,6 +3,7 @@ import { Database } from "./db/database.js";
 import { Link } from "./db/link.js";
 import { migrate } from "./db/migrate.js";
 import { openPostgres } from "./db/open.js";
+import { readTopology } from "./db/topology.js";
 import { messageOf, SetupError } from "./errors.js";
 import { GcLoop } from "./gc/loop.js";
 import { createGrpcServer } from "./grpc/server.js";
@@ -50,9 +51,11 @@ async function startParts(settings: Settings, log: Logger, onStop: (stopPart: ()
   onStop(() => postgres.stop());
   const { applied, version } = await migrate(postgres.url);
 
-  const db = new Database(postgres.url, settings.poolSize);
+  const directUrl = settings.directDatabaseUrl;
+  const topology = await readTopology(postgres.url, directUrl);
+  const db = new Database(postgres.url, settings.poolSize, topology);
   onStop(() => db.close());
-  const link = new Link(postgres.url);
+  const link = new Link(postgres.url, { pooled: topology.pooled, directUrl });
   onStop(() => link.stop());
   await link.start();
 
@@ -62,6 +65,10 @@ async function startParts(settings: Settings, log: Logger, onStop: (stopPart: ()
   checkExposure(settings, core.keyring.keyless, log);
   const resealed = await resealSecrets(db, core.vault);
   if (applied > 0) log.info({ applied, version }, "migrated the database");
+  if (topology.pooled && !directUrl)
+    log.warn(
+      "DATABASE_URL is a pooler, so other replicas' changes are found by polling; set LAPSE_DIRECT_DATABASE_URL",
+    );
   if (resealed > 0 && settings.secretKey)
     log.info({ count: resealed }, "stored secrets were encrypted with LAPSE_SECRET_KEY");
   else if (resealed > 0)

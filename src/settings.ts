@@ -36,6 +36,14 @@ export const SETTINGS = {
       /^postgres(ql)?:\/\//.test(text) && URL.canParse(text.replace("@/", "@host/")) ? text : undefined,
     secret: true,
   },
+  directDatabaseUrl: {
+    env: "LAPSE_DIRECT_DATABASE_URL",
+    help: "the same database past its pooler, for wake-ups",
+    expects: "a URL like DATABASE_URL",
+    parse: (text) =>
+      /^postgres(ql)?:\/\//.test(text) && URL.canParse(text.replace("@/", "@host/")) ? text : undefined,
+    secret: true,
+  },
   dataDir: {
     env: "LAPSE_DATA_DIR",
     flag: "--data-dir <path>",

@@ -15,6 +15,11 @@ const HINTS_PER_NOTIFY = 50;
 /** What another replica should look at. A hint names a workspace, or for "inbox" a bell. */
 export type Topic = "events" | "due" | "keys" | "inbox";
 
+interface LinkOptions {
+  pooled?: boolean;
+  directUrl?: string;
+}
+
 interface LinkEvents {
   hint: [topic: Topic, workspaceId: string];
   reachable: [];
@@ -26,19 +31,31 @@ interface LinkEvents {
  * the database can be reached. Hints may be lost; every listener also polls.
  */
 export class Link extends EventEmitter<LinkEvents> {
-  private readonly replicaId = randomUUID();
+  private replicaId = randomUUID();
   private readonly stopping = new AbortController();
   private readonly wakeup = new Wakeup();
   private readonly unsent = new Set<string>();
   private client: pg.Client | undefined;
   private hintTimer: NodeJS.Timeout | undefined;
   private running: Promise<void> | undefined;
+  /** A pooler passes NOTIFY on but cannot LISTEN, so behind one hints come by a second link, or not at all. */
+  private readonly direct: Link | undefined;
+  private readonly listens: boolean;
 
-  constructor(private readonly connectionString: string) {
+  constructor(
+    private readonly connectionString: string,
+    { pooled = false, directUrl }: LinkOptions = {},
+  ) {
     super();
+    this.listens = !pooled && !directUrl;
+    if (!directUrl) return;
+    // Its loss is no outage: calls go through the pooler, so that is what health must follow.
+    this.direct = new Link(directUrl).on("hint", (topic, subject) => this.emit("hint", topic, subject));
+    this.direct.replicaId = this.replicaId;
   }
 
   async start(): Promise<void> {
+    await this.direct?.start();
     await this.connect();
     this.running = this.watch();
   }
@@ -47,7 +64,7 @@ export class Link extends EventEmitter<LinkEvents> {
     this.stopping.abort();
     clearTimeout(this.hintTimer);
     this.disconnect();
-    await this.running;
+    await Promise.all([this.running, this.direct?.stop()]);
     this.disconnect();
   }
 
@@ -115,7 +132,8 @@ export class Link extends EventEmitter<LinkEvents> {
     });
     client.on("notification", ({ payload }) => this.receive(payload ?? ""));
     await client.connect();
-    await client.query(`listen ${CHANNEL}`);
+    // A pooler accepts a login even while Postgres is down.
+    await client.query(this.listens ? `listen ${CHANNEL}` : "select 1");
   }
 
   private disconnect(): void {
