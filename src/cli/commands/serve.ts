@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import { pause } from "../../async/wakeup.js";
 import { version } from "../../package-files.js";
 import { readSettings, SETTINGS, type Settings } from "../../settings.js";
-import { printJson, printLine } from "../output.js";
+import { runBackup, runMigrations, runRestore } from "./database.js";
 
 // Both fit inside the 10 seconds that process managers allow.
 const FLUSH_MS = 2500;
@@ -20,9 +20,26 @@ export function addServerCommands(program: Command): void {
   const migrate = program.command("migrate").description("bring the database's schema up to date, and exit");
   const migrateSettings = withSettings(migrate, ["databaseUrl", "dataDir"]);
   migrate
+    .option("--citus", "also shard the tables by workspace, on a Citus coordinator")
     .option("--json", "print the result as JSON")
     .addHelpText("after", "\nExample:\n  DATABASE_URL=postgres://lapse@localhost/app lapse migrate")
-    .action(({ json }) => runMigrations(migrateSettings(), json));
+    .action((options) => runMigrations(migrateSettings(), options));
+
+  const backup = program.command("backup").description("write every workspace to a file, also while Lapse runs");
+  const backupSettings = withSettings(backup, ["databaseUrl", "dataDir"]);
+  backup
+    .argument("<file>", 'the file to write, or "-" for standard output')
+    .option("--json", "print the result as JSON")
+    .addHelpText("after", "\nExample:\n  lapse backup lapse.backup")
+    .action((file, { json }) => runBackup(backupSettings(), file, json));
+
+  const restore = program.command("restore").description("load a backup into a database that Lapse has never used");
+  const restoreSettings = withSettings(restore, ["databaseUrl", "dataDir"]);
+  restore
+    .argument("<file>", 'what "lapse backup" wrote, or "-" for standard input')
+    .option("--json", "print the result as JSON")
+    .addHelpText("after", "\nExample:\n  lapse restore lapse.backup --data-dir ./restored")
+    .action((file, { json }) => runRestore(restoreSettings(), file, json));
 }
 
 function withSettings(command: Command, names: (keyof Settings)[]): () => Settings {
@@ -58,12 +75,4 @@ async function runServer(settings: Settings): Promise<void> {
   await Promise.race([flushed, pause(FLUSH_MS)]);
   log.info("stopped");
   process.exit(0);
-}
-
-async function runMigrations(settings: Settings, json: boolean): Promise<void> {
-  const log = (await import("../../telemetry/logger.js")).createLogger("silent");
-  const postgres = await (await import("../../db/open.js")).openPostgres(settings, log);
-  const result = await (await import("../../db/migrate.js")).migrate(postgres.url).finally(postgres.stop);
-  if (json) return printJson(result);
-  printLine(`The schema is at version ${result.version}; ${result.applied || "no"} migrations were applied.`);
 }

@@ -10,6 +10,8 @@ import { OpenDirectory } from "./directory.js";
 export const USER = "lapse";
 const PASSWORD_FILE = "lapse-password";
 
+export const readPassword = (dataPath: string): string => fs.readFileSync(join(dataPath, PASSWORD_FILE), "utf8").trim();
+
 /** A Postgres data directory, and how to run Postgres's programs on it. */
 export class Cluster {
   readonly dataPath: string;
@@ -26,7 +28,7 @@ export class Cluster {
   async prepare(): Promise<string> {
     if (!fs.existsSync(this.dataPath)) await this.create();
     else if (this.account && fs.statSync(this.dataPath).uid !== this.account.uid) this.handOver(this.dataPath);
-    return fs.readFileSync(join(this.dataPath, PASSWORD_FILE), "utf8").trim();
+    return readPassword(this.dataPath);
   }
 
   /**

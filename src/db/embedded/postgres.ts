@@ -1,4 +1,4 @@
-import { mkdirSync } from "node:fs";
+import { existsSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { abortable } from "../../async/abort.js";
 import { pause } from "../../async/wakeup.js";
@@ -9,9 +9,9 @@ import type { Logger } from "../../telemetry/logger.js";
 import type { Postgres } from "../open.js";
 import { unprivilegedAccount } from "./account.js";
 import { findBinaries } from "./binaries.js";
-import { Cluster, USER } from "./cluster.js";
+import { Cluster, readPassword, USER } from "./cluster.js";
 import { lockDirectory } from "./lock.js";
-import { clearPreviousRun, Postmaster } from "./postmaster.js";
+import { clearPreviousRun, Postmaster, readPidFile } from "./postmaster.js";
 
 const START_ATTEMPTS = 5;
 const RESTART = { firstMs: 200, maxMs: 5000 };
@@ -35,7 +35,7 @@ export async function startEmbeddedPostgres(dataDir: string, log: Logger): Promi
     const stopping = new AbortController();
     const supervised = supervise(cluster, port, postmaster, log, stopping.signal).finally(unlock);
     return {
-      url: `postgres://${USER}:${password}@127.0.0.1:${port}/postgres?sslmode=disable`,
+      url: urlOf(password, port),
       stop() {
         stopping.abort();
         return supervised;
@@ -46,6 +46,25 @@ export async function startEmbeddedPostgres(dataDir: string, log: Logger): Promi
     if (!errorCode(error)) throw error;
     throw new SetupError(`cannot use the data directory ${dataDir} (${messageOf(error)}); set LAPSE_DATA_DIR`);
   }
+}
+
+const urlOf = (password: string, port: number): string =>
+  `postgres://${USER}:${password}@127.0.0.1:${port}/postgres?sslmode=disable`;
+
+/** The Postgres of the Lapse that is using `dataDir`, or else one started there. It never makes a new database. */
+export async function joinEmbeddedPostgres(dataDir: string, log: Logger): Promise<Postgres> {
+  const home = join(dataDir, "postgres");
+  const dataPath = join(home, "data");
+  if (!existsSync(dataPath)) {
+    throw new SetupError(
+      `no database can be read in ${dataDir}; set LAPSE_DATA_DIR or DATABASE_URL as the server has it`,
+    );
+  }
+  const unlock = await lockDirectory(home);
+  if (unlock) return unlock().then(() => startEmbeddedPostgres(dataDir, log));
+  const { port, status } = readPidFile({ dataPath });
+  if (status !== "ready") throw new SetupError(`the Lapse on ${dataDir} is starting or stopping; try again`);
+  return { url: urlOf(readPassword(dataPath), port), stop: async () => {} };
 }
 
 /** Tried a few times: the port can be taken meanwhile, and a crashed run's workers take a moment to go. */

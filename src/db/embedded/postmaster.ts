@@ -117,11 +117,11 @@ function signal(pid: number, name: NodeJS.Signals | 0): boolean {
   }
 }
 
-const pidFile = (cluster: Cluster): string => join(cluster.dataPath, "postmaster.pid");
+const pidFile = (cluster: Pick<Cluster, "dataPath">): string => join(cluster.dataPath, "postmaster.pid");
 
-function readPidFile(cluster: Cluster) {
+export function readPidFile(cluster: Pick<Cluster, "dataPath">) {
   const lines = readOrEmpty(pidFile(cluster)).split("\n");
-  return { pid: Number(lines[0]), status: lines[7]?.trim() };
+  return { pid: Number(lines[0]), port: Number(lines[3]), status: lines[7]?.trim() };
 }
 
 function readOrEmpty(path: string): string {

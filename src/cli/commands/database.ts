@@ -1,0 +1,38 @@
+// The commands that work on the database itself. Its modules are imported late, as no other command needs them.
+import type { Settings } from "../../settings.js";
+import { printJson, printLine, printNote } from "../output.js";
+
+async function withPostgres<T>(settings: Settings, work: (url: string) => Promise<T>, { join = false } = {}) {
+  const log = (await import("../../telemetry/logger.js")).createLogger("silent");
+  const postgres = await (await import("../../db/open.js")).openPostgres(settings, log, { join });
+  return work(postgres.url).finally(postgres.stop);
+}
+
+export async function runMigrations(settings: Settings, { citus = false, json = false }): Promise<void> {
+  const { migrate } = await import("../../db/migrate.js");
+  const result = await withPostgres(settings, (url) => migrate(url, { citus }));
+  if (json) return printJson(result);
+  printLine(`The schema is at version ${result.version}; ${result.applied || "no"} migrations were applied.`);
+  if (result.distributed === undefined) return;
+  printLine(`It is sharded by workspace; ${result.distributed || "no"} more tables were distributed.`);
+}
+
+export async function runBackup(settings: Settings, path: string, json: boolean): Promise<void> {
+  const { dump } = await import("../../db/backup/dump.js");
+  const { writeBackupFile } = await import("../../db/backup/files.js");
+  const result = await withPostgres(settings, (url) => dump(url, (text) => writeBackupFile(path, text)), {
+    join: true,
+  });
+  const summary = `Backed up ${result.rows} rows, as they were at ${result.takenAt}.`;
+  if (path === "-") printNote(json ? JSON.stringify(result) : summary);
+  else if (json) printJson(result);
+  else printLine(summary);
+}
+
+export async function runRestore(settings: Settings, path: string, json: boolean): Promise<void> {
+  const { restore } = await import("../../db/backup/restore.js");
+  const input = await (await import("../../db/backup/files.js")).openBackupFile(path);
+  const result = await withPostgres(settings, (url) => restore(url, input));
+  if (json) printJson(result);
+  else printLine(`Restored ${result.rows} rows, as they were at ${result.takenAt}.`);
+}
