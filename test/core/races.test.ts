@@ -15,14 +15,13 @@ async function twoReplicas() {
 
   /** Holds `first` just before it commits, starts `second`, runs `meanwhile`, then lets both go. */
   async function overlap(first, second, meanwhile = async () => {}) {
-    const gate = await a.db.begin();
-    await gate.query("select pg_advisory_xact_lock(1)");
+    const release = await a.db.lock(1);
     const calls = [first()];
     await a.db.untilBlocked(1);
     calls.push(second());
     await a.db.untilBlocked(2);
     await meanwhile();
-    await gate.query("commit");
+    await release();
     return Promise.all(calls);
   }
   return { a, b, overlap };

@@ -1,36 +1,57 @@
 import { randomBytes } from "node:crypto";
 import pg from "pg";
 import { expect, inject, onTestFinished } from "vitest";
-import { openSession, queryOnce, withDatabase } from "./sql.js";
+import { oneAtATime, queryEach } from "./citus.js";
+import { openSession, withDatabase } from "./sql.js";
 
 /** A database of this test's own: migrated, unless another template is named. */
 export async function createDatabase({ template = inject("postgres").template, options = "" } = {}) {
-  const admin = inject("postgres").url;
+  const { url: admin, workers, pooler } = inject("postgres");
+  const servers = [admin, ...workers];
   const name = `lapse_test_${randomBytes(6).toString("hex")}`;
-  await queryOnce(admin, `create database ${name} template ${template} strategy file_copy ${options}`);
+  await queryEach(servers, `create database ${name} template ${template} strategy file_copy ${options}`);
+  // Tests hold and count writes with triggers, which Citus puts on shards only when told to.
+  if (workers.length > 0) await queryEach(servers, `alter database ${name} set citus.enable_unsafe_triggers = on`);
   const url = withDatabase(admin, name);
   const pool = new pg.Pool({ connectionString: url, max: 1 }).on("error", () => {});
-  const sql = async (text, values) => (await pool.query(text, values)).rows;
+  const nodes = servers.map((server) => withDatabase(server, name));
+  const query = async (text, values) => (await pool.query(text, values)).rows;
+  const sql = workers.length > 0 ? oneAtATime(query) : query;
   onTestFinished(async () => {
     await pool.end();
-    await queryOnce(admin, `drop database ${name} with (force)`);
+    await queryEach(servers, `drop database ${name} with (force)`);
   });
+
+  async function begin(node = url) {
+    const session = await openSession(node);
+    onTestFinished(() => session.end());
+    await session.query("begin");
+    return session;
+  }
 
   return {
     name,
-    url,
+    /** For Lapse. The test's own queries never go through the pooler. */
+    url: pooler ? withDatabase(pooler, name) : url,
+    directUrl: pooler && url,
     sql,
+    /** Runs on each server by itself, which on Citus means the coordinator and every worker. */
+    onEachNode: async (text) =>
+      workers.length > 0 ? queryEach(nodes, text, "-c citus.enable_ddl_propagation=off") : sql(text),
     /** An open transaction, for building overlaps by hand. */
-    async begin() {
-      const session = await openSession(url);
-      onTestFinished(() => session.end());
-      await session.query("begin");
-      return session;
+    begin: () => begin(),
+    /** Takes an advisory lock wherever a trigger may ask for it, and returns how to release it. */
+    async lock(key) {
+      const sessions = await Promise.all(nodes.map((node) => begin(node)));
+      await Promise.all(sessions.map((session) => session.query("select pg_advisory_xact_lock($1)", [key])));
+      return () => Promise.all(sessions.map((session) => session.query("commit")));
     },
-    untilBlocked: (count) =>
-      expect
-        .poll(() => sql("select 1 from pg_stat_activity where datname = $1 and wait_event_type = 'Lock'", [name]))
-        .toHaveLength(count),
+    untilBlocked(count) {
+      const blocked = `select 1 from pg_stat_activity where datname = '${name}' and wait_event_type = 'Lock'`;
+      return expect
+        .poll(async () => [...(await sql(blocked)), ...(await queryEach(workers, blocked))])
+        .toHaveLength(count);
+    },
   };
 }
 
@@ -38,12 +59,12 @@ export async function createDatabase({ template = inject("postgres").template, o
  * Replaces the database's clock with one that moves only when it is told to. Due times are hidden from the
  * GC loop until `releaseLoop`, so that a test decides when cleanup runs.
  */
-export async function stopClock({ sql }) {
-  let now = new Date(Math.floor(Date.now() / 1000) * 1000);
-  await sql(`create table public.test_clock as select '${now.toISOString()}'::timestamptz as now;
+export async function stopClock({ sql, onEachNode }, start = new Date(Math.floor(Date.now() / 1000) * 1000)) {
+  let now = start;
+  await onEachNode(`create table public.test_clock as select '${now.toISOString()}'::timestamptz as now;
     create or replace function lapse.now() returns timestamptz language sql volatile
-      as 'select now from public.test_clock';
-    create function public.never_due() returns trigger language plpgsql
+      as 'select now from public.test_clock'`);
+  await sql(`create function public.never_due() returns trigger language plpgsql
       as $$begin new.due_at = '9999-01-01'; return new; end$$;
     create trigger never_due before update on lapse.workspace_heads for each row execute function public.never_due()`);
   return {
@@ -51,7 +72,7 @@ export async function stopClock({ sql }) {
     in: (secs = 0) => new Date(now.getTime() + secs * 1000),
     async advance(secs) {
       now = this.in(secs);
-      await sql("update public.test_clock set now = $1", [now]);
+      await onEachNode(`update public.test_clock set now = '${now.toISOString()}'`);
     },
     releaseLoop: () => sql("drop trigger never_due on lapse.workspace_heads"),
   };

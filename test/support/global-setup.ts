@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { startEmbeddedPostgres } from "../../src/db/embedded/postgres.js";
 import { migrate } from "../../src/db/migrate.js";
 import { createLogger } from "../../src/telemetry/logger.js";
+import { queryEach, shardTemplate, workersOf } from "./citus.js";
 import { queryOnce, withDatabase } from "./sql.js";
 
 /** One Postgres for the run, with a migrated template that each test clones. */
@@ -25,12 +26,15 @@ export default async function setUp({ provide }) {
   }
 
   const template = `lapse_template_${process.pid}`;
-  await queryOnce(postgres.url, `create database ${template} template template0 encoding 'UTF8'`);
-  await migrate(withDatabase(postgres.url, template));
-  provide("postgres", { url: postgres.url, template });
+  const workers = await workersOf(postgres.url);
+  const servers = [postgres.url, ...workers];
+  await queryEach(servers, `create database ${template} template template0 encoding 'UTF8'`);
+  if (workers.length > 0) await shardTemplate(servers, template);
+  else await migrate(withDatabase(postgres.url, template));
+  provide("postgres", { url: postgres.url, template, workers, pooler: process.env.LAPSE_TEST_POOLER_URL });
 
   return async () => {
-    await queryOnce(postgres.url, `drop database ${template} with (force)`);
+    await queryEach(servers, `drop database ${template} with (force)`);
     await postgres.stop();
     rmSync(dataDir, { recursive: true, force: true });
   };

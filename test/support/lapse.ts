@@ -23,6 +23,7 @@ export async function startReplica(db, env = {}, clock = undefined) {
     LAPSE_PORT: "0",
     LAPSE_HTTP_PORT: "0",
     DATABASE_URL: db.url,
+    LAPSE_DIRECT_DATABASE_URL: db.directUrl,
     LAPSE_EMBEDDINGS: "off",
     ...env,
   });
