@@ -1,0 +1,119 @@
+// What the committed dumps hold. For a new table or kind of row, add to `seed` and `readBack`, then `npm run baseline`.
+import { createECDH, randomBytes } from "node:crypto";
+import { expect } from "vitest";
+import {
+  DeliveryStatus,
+  HoldKind,
+  CleanupMode as Mode,
+  Role,
+  SubscriptionState as State,
+  WaitKind,
+} from "../../src/client/index.js";
+import { ALLOW_LOOPBACK, startEndpoint, status } from "../support/endpoint.js";
+import { DAY, startLapse, take } from "../support/lapse.js";
+
+export const SEED_ENV = {
+  LAPSE_ADMIN_KEY: "the-operator-key-of-the-test-dumps",
+  LAPSE_VAPID_KEY: "a-vapid-key-for-the-test-dumps".padEnd(43, "A"),
+  LAPSE_VAPID_SUBJECT: "mailto:ops@example.com",
+  LAPSE_SECRET_KEY: "the passphrase that seals the test dumps",
+};
+
+/** A stopped-clock server with every kind of row, and what only its clients know. */
+export async function seed() {
+  const model = await startEndpoint((response, { json }) =>
+    response.end(JSON.stringify({ data: json.input.map((_, index) => ({ index, embedding: [0.6, 0.8] })) })),
+  );
+  const env = { ...SEED_ENV, ...ALLOW_LOOPBACK, LAPSE_EMBEDDINGS: "on", LAPSE_EMBEDDINGS_URL: model.url };
+  const lapse = await startLapse({ env });
+  const { client, after, db } = lapse;
+  for (const step of [subscriptions, deliveries, subscribers, sources]) await step(lapse);
+
+  await client.workspaces.createWorkspace({ workspace: { name: "other" } });
+  const other = lapse.as({ key: SEED_ENV.LAPSE_ADMIN_KEY, workspace: "other" });
+  await other.client.sources.createSource({ source: { id: "repo" } });
+  await other.create({ id: "manual", title: "Same id, other workspace" });
+
+  const { secret } = await client.keys.createKey({ key: { role: Role.MEMBER, subscriberId: "agent" }, ttlSecs: DAY });
+  await client.keys.revokeKey((await client.keys.createKey({ key: { role: Role.VIEWER } })).key);
+  await client.agentContext.getAgentContext({ subscriberId: "agent", conversationText: "hello" });
+
+  await after(60);
+  await expect.poll(() => db.sql("select 1 from lapse.webhook_targets where busy_until > lapse.now()")).toEqual([]);
+  await client.events.saveCursor({ name: "reader", cursor: (await lapse.events()).at(-1).cursor });
+  return { ...lapse, memberKey: secret };
+}
+
+async function subscriptions({ client, create, end, remove }) {
+  const policy = { mode: Mode.AT, ttlSecs: DAY };
+  await client.policies.createCleanupPolicy({ namedPolicy: { name: "a-day", policy } });
+  const tracking = (id, gracePeriodSecs) =>
+    create({ id, trackedResourceRef: `pr:${id}`, cleanupPolicy: { mode: Mode.ON_TERMINAL, gracePeriodSecs } });
+  await create({ id: "manual", title: 'Café "☕"\\\n\u2028', description: "Never retires", labels: { team: "a" } });
+  await create({ id: "deadline", cleanupPolicy: policy });
+  await create({ id: "stale", cleanupPolicy: { mode: Mode.ON_IDLE, idleTimeoutSecs: 60, idleGraceSecs: 3600 } });
+  await create({ id: "wait", title: "Budget", wait: { kind: WaitKind.PERSON, waitingFor: "Ann" } });
+  await remove((await create({ id: "deleted" })).id);
+  await tracking("open", 0);
+  await tracking("retiring", 600);
+  await tracking("ended", 0);
+  await end("pr:retiring", { id: "s1" });
+  await end("pr:ended", { id: "s2", result: "merged", payload: { big: 2 ** 53, none: null, text: "null" } });
+}
+
+async function deliveries({ client, create, publish, ack, openInbox }) {
+  const broken = await startEndpoint(status(500));
+  await client.webhooks.createWebhookTarget({ target: { id: "hook", url: broken.url, retirements: true } });
+  const filter = { refs: ["thread:1"], expression: "!has(payload.skip)" };
+  await create({ id: "posted", filter, webhookTargetId: "hook" });
+  await create({ id: "once", filter, oncePerResource: true, ackTimeoutSecs: 3600 });
+  await create({ id: "read", subscriberId: "reader", filter });
+  await publish(...["m1", "m2", "m3"].map((id) => ({ id, ref: "thread:1", type: "message", payload: { id } })));
+  await ack(await take(await openInbox({ subscriberId: "reader", maxDeliveries: 2, leaseSecs: 600 }), 1));
+}
+
+async function subscribers({ client, create }) {
+  const subscriberId = "agent";
+  await client.subscribers.heartbeat({ subscriberId });
+  await client.subscribers.acquireHold({ subscriberId, hold: { kind: HoldKind.OCCUPANCY, name: "desk" } });
+  await create({ id: "of-stopped", subscriberId: "stopped" });
+  await client.subscribers.stopSubscriber({ id: "stopped", cause: "done" });
+  await client.notices.setPreferences({ subscriberId, preferences: { timeZone: "Europe/Paris" } });
+  await client.notices.addPushEndpoint({
+    subscriberId,
+    endpoint: (await startEndpoint(status(201))).url,
+    p256dh: createECDH("prime256v1").generateKeys("base64url"),
+    auth: randomBytes(16).toString("base64url"),
+  });
+}
+
+async function sources({ client }) {
+  await client.sources.createSource({ source: { id: "hooked", webhookSecret: "a secret for the test dumps" } });
+  await client.polls.claimPolls({ sourceId: "repo", leaseSecs: 600 });
+}
+
+const all = (values) => Object.values(values).filter((value) => value > 0);
+
+/** What callers see, as JSON. An old dump's answers must stay a part of these, so only ever add to them. */
+export async function readBack({ client, list, events, inbox, notices, resource }) {
+  const subscriberId = "agent";
+  const statuses = all(DeliveryStatus);
+  const answers = {
+    workspaces: await client.workspaces.listWorkspaces({}),
+    keys: await client.keys.listKeys({}),
+    sources: await client.sources.listSources({}),
+    polls: await client.polls.listPolls({ sourceId: "repo" }),
+    policy: await client.policies.getCleanupPolicy({ name: "a-day" }),
+    subscriptions: await list({ states: all(State) }),
+    resource: await resource("pr:ended"),
+    events: await events(),
+    cursor: await client.events.getCursor({ name: "reader" }),
+    inboxes: [await inbox({ statuses }), await inbox({ subscriberId: "reader", statuses })],
+    targets: await client.webhooks.listWebhookTargets({}),
+    posts: await client.inbox.listDeliveries({ webhookTargetId: "hook", statuses }),
+    subscribers: await client.subscribers.listSubscribers({}),
+    preferences: (await client.notices.getPreferences({ subscriberId })).preferences,
+    notices: await notices(),
+  };
+  return JSON.parse(JSON.stringify(answers));
+}
