@@ -2,6 +2,7 @@
 import { createECDH, randomBytes } from "node:crypto";
 import { expect } from "vitest";
 import {
+  AlertMetric,
   DeliveryStatus,
   HoldKind,
   CleanupMode as Mode,
@@ -27,7 +28,7 @@ export async function seed() {
   const env = { ...SEED_ENV, ...ALLOW_LOOPBACK, LAPSE_EMBEDDINGS: "on", LAPSE_EMBEDDINGS_URL: model.url };
   const lapse = await startLapse({ env });
   const { client, after, db } = lapse;
-  for (const step of [subscriptions, deliveries, subscribers, sources]) await step(lapse);
+  for (const step of [anEarlierHour, subscriptions, deliveries, subscribers, sources, operator]) await step(lapse);
 
   await client.workspaces.createWorkspace({ workspace: { name: "other" } });
   const other = lapse.as({ key: SEED_ENV.LAPSE_ADMIN_KEY, workspace: "other" });
@@ -42,6 +43,11 @@ export async function seed() {
   await expect.poll(() => db.sql("select 1 from lapse.webhook_targets where busy_until > lapse.now()")).toEqual([]);
   await client.events.saveCursor({ name: "reader", cursor: (await lapse.events()).at(-1).cursor });
   return { ...lapse, memberKey: secret };
+}
+
+async function anEarlierHour({ create, remove, clock }) {
+  await remove((await create({ id: "earlier" })).id);
+  await clock.advance(3600);
 }
 
 async function subscriptions({ client, create, end, remove }) {
@@ -92,6 +98,13 @@ async function sources({ client }) {
   await client.polls.claimPolls({ sourceId: "repo", leaseSecs: 600 });
 }
 
+async function operator({ client, http, server }) {
+  await client.operator.setAlertRule({ rule: { name: "stale", metric: AlertMetric.STALE_COUNT, threshold: 0.5 } });
+  const body = new URLSearchParams({ key: SEED_ENV.LAPSE_ADMIN_KEY });
+  const headers = { origin: `http://${server.httpAddress}` };
+  expect((await http("/sign-in", { method: "POST", body, headers, redirect: "manual" })).status).toBe(303);
+}
+
 const all = (values) => Object.values(values).filter((value) => value > 0);
 
 /** What callers see, as JSON. An old dump's answers must stay a part of these, so only ever add to them. */
@@ -114,6 +127,8 @@ export async function readBack({ client, list, events, inbox, notices, resource 
     subscribers: await client.subscribers.listSubscribers({}),
     preferences: (await client.notices.getPreferences({ subscriberId })).preferences,
     notices: await notices(),
+    alertRules: await client.operator.listAlertRules({}),
+    retirements: (await client.operator.getOverview({})).overview.retirements,
   };
   return JSON.parse(JSON.stringify(answers));
 }
