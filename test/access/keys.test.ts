@@ -54,7 +54,7 @@ test.each(["by a call", "with its hint lost"])("revoking a key %s ends its strea
   const [spared, resuming] = [await bystander.client.watchEvents(), await admin.client.watchEvents()];
 
   if (how === "by a call") await client.keys.revokeKey({ id: admin.id });
-  else await db.sql("update lapse.keys set revoked_at = lapse.now() where id = $1", [admin.id]);
+  else await db.sql("update lapse.keys set revoked_at = created_at where id = $1", [admin.id]);
   for (const stream of [...streams, resuming]) await refused(take(stream, 1), "UNAUTHENTICATED", "revoked");
   for (const one of [admin, elsewhere]) await refused(one.list(), "UNAUTHENTICATED", "revoked");
   await bystander.create();

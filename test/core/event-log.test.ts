@@ -87,10 +87,10 @@ describe("a watch", () => {
   });
 
   test("finds another replica's events even if its hint is lost", async () => {
-    const { client, db } = await startLapse();
+    const { client, db, clock } = await startLapse();
     const watch = await client.watchEvents();
     await db.sql(`insert into lapse.events values ('default', 1, lapse.now(), 1, 'a', 'repo', 'agent', '', 'x', 0);
-      update lapse.workspace_heads set position = 1, event_at = lapse.now()`);
+      update lapse.workspace_heads set position = 1, event_at = '${clock.in().toISOString()}'`);
     expect(ids(await take(watch, 1))).toEqual(["a"]);
   });
 
