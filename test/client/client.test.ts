@@ -95,7 +95,7 @@ describe("a pusher", () => {
   test("makes its caller wait while the server is stuck", async () => {
     const { client, db } = await startLapse();
     const lock = await db.begin();
-    await lock.query("select from lapse.workspace_heads for update");
+    await lock.query("select from lapse.workspace_heads where workspace_id = 'default' for update");
     const pusher = client.signalPusher("repo");
     let pushed = 0;
     const producing = (async () => {

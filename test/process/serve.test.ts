@@ -54,7 +54,7 @@ test("on SIGTERM health goes first, calls finish, streams end with UNAVAILABLE, 
   for (const stream of [health, ...streams]) await take(stream, 1);
 
   const lock = await db.begin();
-  await lock.query("select from lapse.workspace_heads for update");
+  await lock.query("select from lapse.workspace_heads where workspace_id = 'default' for update");
   const call = create({ id: "in-flight" });
   await db.untilBlocked(1);
   const ended = server.stop();
