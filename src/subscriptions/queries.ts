@@ -62,14 +62,18 @@ type Moved = [
 
 const [workspace, now] = [param("workspaceId"), param("now")];
 
+// Read twice, since Citus refuses a ctid that comes from another part of the statement.
+const firstDue = sql`from ${live} where workspace_id = ${workspace} and retire_at <= ${now}
+  order by retire_at, id limit ${param("limit")}`;
+
 /** The rows come back as one JSON value, which is read several times faster than as many messages. */
 export const moveFixedEnds = statement<{ due: number; rows: Moved[] }>(
   "retire_at_fixed_ends",
   sql`with
-    due as (select ctid, reason from ${live} where workspace_id = ${workspace} and retire_at <= ${now}
-      order by retire_at, id limit ${param("limit")}),
+    due as materialized (select count(*) from (select ${firstDue}) as first),
     gone as (delete from ${live} where workspace_id = ${workspace} and ctid = any(array(
-        select ctid from due where reason in (${sql.raw(`${RetireReason.DEADLINE}, ${RetireReason.MAX_LIFETIME}`)})))
+        select place from (select ctid as place, reason ${firstDue}) as first
+        where reason in (${sql.raw(`${RetireReason.DEADLINE}, ${RetireReason.MAX_LIFETIME}`)})))
       returning id, source_id, subscriber_id, tracked_ref, routed, stops_subscriber, live_since, reason, retire_at),
     numbered as (select ${param("position")}::bigint + row_number() over (order by retire_at, id) as position, * from gone),
     moved as (insert into ${retired} (workspace_id, id, retire_at, retired_at, reason, revision)
@@ -78,7 +82,7 @@ export const moveFixedEnds = statement<{ due: number; rows: Moved[] }>(
         subscriber_id, tracked_ref, actor, reason, retire_at)
       select ${workspace}, position, ${now}, ${sql.raw(String(EventType.RETIRED))}, id, source_id,
         subscriber_id, tracked_ref, ${param("actor")}, reason, retire_at from numbered)
-    select (select count(*) from due), coalesce(json_agg(json_build_array(position, id, source_id, subscriber_id, tracked_ref,
+    select (select count from due), coalesce(json_agg(json_build_array(position, id, source_id, subscriber_id, tracked_ref,
       routed, stops_subscriber, live_since, reason, (date_part('epoch', retire_at) * 1000)::bigint) order by position), '[]') from numbered`,
   ["due", "rows"],
 );
