@@ -14,6 +14,7 @@ export async function createDatabase({ template = inject("postgres").template, o
   if (workers.length > 0) await queryEach(servers, `alter database ${name} set citus.enable_unsafe_triggers = on`);
   const url = withDatabase(admin, name);
   const pool = new pg.Pool({ connectionString: url, max: 1 }).on("error", () => {});
+  const sharded = workers.length > 0 && template === inject("postgres").template;
   const nodes = servers.map((server) => withDatabase(server, name));
   const query = async (text, values) => (await pool.query(text, values)).rows;
   const sql = workers.length > 0 ? oneAtATime(query) : query;
@@ -36,8 +37,7 @@ export async function createDatabase({ template = inject("postgres").template, o
     directUrl: pooler && url,
     sql,
     /** Runs on each server by itself, which on Citus means the coordinator and every worker. */
-    onEachNode: async (text) =>
-      workers.length > 0 ? queryEach(nodes, text, "-c citus.enable_ddl_propagation=off") : sql(text),
+    onEachNode: async (text) => (sharded ? queryEach(nodes, text, "-c citus.enable_ddl_propagation=off") : sql(text)),
     /** An open transaction, for building overlaps by hand. */
     begin: () => begin(),
     /** Takes an advisory lock wherever a trigger may ask for it, and returns how to release it. */
