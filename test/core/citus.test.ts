@@ -61,8 +61,9 @@ describe.skipIf(workers.length === 0)("on Citus", () => {
     const [single, spread] = [texts((count) => count === 1), texts((count) => count > 1)];
     console.log(`${single.size} statements went to one shard, and ${spread.size} to several`);
     expect(single.size).toBeGreaterThan(60);
-    // The rest ask across workspaces on purpose, and read small tables.
+    // The rest ask across workspaces on purpose: for due times, keys and, at start, secrets to encrypt again.
     const tables = new Set([...spread].flatMap((text) => text.match(/(?<="lapse"\.")\w+/g)));
-    expect([...tables].sort()).toEqual(["keys", "sources", "webhook_targets", "workspace_heads", "workspaces"]);
+    const allowed = ["workspace_heads", "workspaces", "keys", "sources", "webhook_targets", "push_endpoints"];
+    expect([...tables].filter((table) => !allowed.includes(table))).toEqual([]);
   });
 });
