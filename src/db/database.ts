@@ -11,10 +11,11 @@ import type { Params, Statement } from "./statement.js";
 import type { Topology } from "./topology.js";
 
 // Settings are local to the transaction, which also works behind a pooler.
-// - The time-outs bound how long a frozen replica can hold a workspace's lock.
+// - The time-outs bound how long a frozen replica can hold a workspace's lock, also while it is being sent rows.
 // - Every statement is written for an index, so its plan can be reused whatever its parameters.
 const BEGIN = `begin isolation level read committed;
   set local idle_in_transaction_session_timeout = '5s';
+  set local tcp_user_timeout = '5s';
   set local lock_timeout = '15s';
   set local plan_cache_mode = force_generic_plan;
   set local enable_seqscan = off;
@@ -28,7 +29,8 @@ const BEGIN_SHARDED = BEGIN.replace("force_generic_plan", "force_custom_plan")
   .toSpliced(1, 0, "set local citus.propagate_set_commands = 'local'");
 
 // A plan made for a tiny table can be ruinous once the table has grown, which takes only seconds.
-const REPLAN_AFTER = { rows: 500, ms: 10_000 };
+// Once many rows have been written, it takes more to change the picture.
+const REPLAN_AFTER = { rows: 500, shareOfWritten: 0.25, maxRows: 20_000, ms: 10_000 };
 
 /** The connection pool. Faults that may pass surface as UNAVAILABLE. */
 export class Database implements Connection {
@@ -108,7 +110,11 @@ export class Database implements Connection {
   private plansAreStale(client: pg.PoolClient): boolean {
     const now = { rows: this.rowsWritten, ms: performance.now() };
     const then = this.plannedAt.get(client);
-    if (then && now.rows - then.rows < REPLAN_AFTER.rows && now.ms - then.ms < REPLAN_AFTER.ms) return false;
+    const rows = Math.min(
+      REPLAN_AFTER.maxRows,
+      Math.max(REPLAN_AFTER.rows, (then?.rows ?? 0) * REPLAN_AFTER.shareOfWritten),
+    );
+    if (then && now.rows - then.rows < rows && now.ms - then.ms < REPLAN_AFTER.ms) return false;
     this.plannedAt.set(client, now);
     return true;
   }

@@ -27,7 +27,7 @@ test("a full message of empty items, in any list of any RPC, does not exhaust th
 });
 
 // Skipped because it fails: on a busy machine the call ended with UNAVAILABLE, from the heap cap or a time-out.
-test.skip("nor does a full message of signals whose payloads are all empty objects", UNHURRIED, async () => {
+test("nor does a full message of signals whose payloads are all empty objects", UNHURRIED, async () => {
   const target = await startTarget();
   await target.create({ filter: { expression: "has(payload.a)" } });
   for (const count of [1, 8]) {
