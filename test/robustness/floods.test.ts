@@ -26,7 +26,6 @@ test("a full message of empty items, in any list of any RPC, does not exhaust th
   await target.expectUnharmed();
 });
 
-// Skipped because it fails: on a busy machine the call ended with UNAVAILABLE, from the heap cap or a time-out.
 test("nor does a full message of signals whose payloads are all empty objects", UNHURRIED, async () => {
   const target = await startTarget();
   await target.create({ filter: { expression: "has(payload.a)" } });
