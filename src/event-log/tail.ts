@@ -6,6 +6,9 @@ import { readLog } from "./read.js";
 
 const MAX_EVENTS = 8000;
 const READ_SIZE = 2000;
+// A large set is usually followed by another. Letting that start first has Postgres work while this one is encoded.
+const LARGE_SET = 1000;
+const HEAD_START_MS = 2;
 
 /** The newest events of one workspace, in memory, so that the log is read once for all its watchers. */
 export class Tail {
@@ -45,7 +48,8 @@ export class Tail {
     for (const event of events) this.events.push(event);
     this.end = pointOf(last);
     if (this.events.length > 2 * MAX_EVENTS) this.dropThrough(this.end.position - MAX_EVENTS);
-    this.changed.wake();
+    if (events.length < LARGE_SET) this.changed.wake();
+    else setTimeout(() => this.changed.wake(), HEAD_START_MS);
     return true;
   }
 

@@ -181,7 +181,10 @@ function tallyOf(tx: Transaction): Tally {
       tx.metrics.retirements.add(count, { reason: label });
       span.setAttribute(`lapse.retired.${label}`, count);
     }
-    for (const secs of tally.lifetimes) tx.metrics.lifetimes.record(secs);
+    // Later, so that the next set need not wait for it.
+    setTimeout(() => {
+      for (const secs of tally.lifetimes) tx.metrics.lifetimes.record(secs);
+    }, 3);
     span.end();
   });
   return tally;

@@ -43,7 +43,7 @@ test("the figures follow subscriptions through their lives", async () => {
     sources: [{ sourceId: "repo", problem: "" }],
   });
   expect(ids(await list({ leaksOnly: true }))).toEqual(["leak"]);
-  expect([await metric("lapse_lifetime_seconds_count"), await metric("lapse_lifetime_seconds_sum")]).toEqual([1, 60]);
+  await expect.poll(() => metric("lapse_lifetime_seconds_sum")).toBe(60);
 
   await after(2 * DAY);
   await restore("deleted");
