@@ -23,6 +23,7 @@ export const HELP = `Usage: node bench/run.js [names...] [options]
 
 Runs Lapse and its peers on the same work and the same Postgres. With no names it runs the four comparisons,
 ${COMPARISONS.join(", ")}; "all" runs everything. It exits with 1 if a run fails, but not for a missed target.
+The first run installs the peers. Use a quiet machine.
 
 ${Object.entries(BENCHMARKS)
   .map(([name, summary]) => `  ${name.padEnd(12)}${summary}`)

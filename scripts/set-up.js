@@ -70,6 +70,7 @@ if (!isInstalled()) {
 const stamp = "dist/.source-digest";
 const digest = sourceDigest();
 if (!existsSync(stamp) || readFileSync(stamp, "utf8") !== digest) {
+  console.error("Building Lapse...");
   rmSync("dist", { recursive: true, force: true });
   run(process.execPath, ["node_modules/typescript/bin/tsc"]);
   writeFileSync(stamp, digest);

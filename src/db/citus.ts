@@ -24,7 +24,9 @@ async function isDistributed(client: pg.Client, table: string): Promise<boolean>
 
 export async function checkCitus(client: pg.Client): Promise<void> {
   if (!(await hasCitus(client))) {
-    throw new SetupError("this database does not have Citus; run CREATE EXTENSION citus in it, and add its workers");
+    throw new SetupError(
+      "this database does not have Citus; set DATABASE_URL to a coordinator, run CREATE EXTENSION citus there, and add its workers",
+    );
   }
 }
 
