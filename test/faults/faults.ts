@@ -84,7 +84,10 @@ async function freeze(run, replica, random) {
   replica.child.kill("SIGSTOP");
   await session.end();
   const frozenAt = performance.now();
-  await expect.poll(() => count(`${locking} and state = 'idle in transaction'`), PATIENTLY).toBeGreaterThan(0);
+  // Its last statement need not be the lock, since reads can follow that unasked; but the lock gives it an id.
+  await expect
+    .poll(() => count("backend_xid is not null and state = 'idle in transaction'"), PATIENTLY)
+    .toBeGreaterThan(0);
 
   await Promise.race([untilAnswered(others, workspace, takeLock), sleep(2 * FREEZE_LIMIT_MS, 0, { ref: false })]);
   const heldUpMs = Math.round(performance.now() - frozenAt);
