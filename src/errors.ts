@@ -77,9 +77,13 @@ export function orRefusal<T>(check: () => T): T | LapseError {
   try {
     return check();
   } catch (error) {
-    if (error instanceof LapseError) return error;
-    throw error;
+    return asRefusal(error);
   }
+}
+
+export function asRefusal(error: unknown): LapseError {
+  if (error instanceof LapseError) return error;
+  throw error;
 }
 
 export const withoutKeys = (text: string): string => text.replace(/(_[0-9a-f]{12}_)[0-9a-f]{16,}/g, "$1<secret>");

@@ -7,7 +7,7 @@ import { packagePath } from "../package-files.js";
 import { LIMITS } from "../rules/limits.js";
 
 // Well over the limit, so that a request that is only somewhat over gets its own field's refusal.
-const MAX_FIELDS = 10 * LIMITS.itemsPerRequest;
+export const MAX_FIELDS = 10 * LIMITS.itemsPerRequest;
 const SMALL_MESSAGE_BYTES = 2 * MAX_FIELDS;
 
 export interface RpcName {

@@ -51,10 +51,10 @@ import { redeliverWebhooks } from "../webhooks/redeliver.js";
 import * as targets from "../webhooks/targets.js";
 import * as workspaces from "../workspaces/workspaces.js";
 import { service } from "./bind.js";
-import { decodeSignalRequest } from "./decode.js";
+import { withSignals } from "./decode-signals.js";
 
 const signalMethods = LifecycleSignalServiceDefinition.methods;
-const signalRequest = { requestType: { decode: decodeSignalRequest } };
+const pollMethods = PollServiceDefinition.methods;
 
 /** Each RPC of the contract, and the operation that answers it. */
 export const SERVICES = [
@@ -78,8 +78,8 @@ export const SERVICES = [
       ...LifecycleSignalServiceDefinition,
       methods: {
         ...signalMethods,
-        pushSignals: { ...signalMethods.pushSignals, ...signalRequest },
-        publishSignals: { ...signalMethods.publishSignals, ...signalRequest },
+        pushSignals: withSignals(signalMethods.pushSignals, 2),
+        publishSignals: withSignals(signalMethods.publishSignals, 2),
       },
     },
     { pushSignals, publishSignals, getResource },
@@ -87,7 +87,10 @@ export const SERVICES = [
   service(CleanupPolicyServiceDefinition, { ...policies, previewCleanup, runCleanup }),
   service(SourceServiceDefinition, { ...sources, createSource, updateSource }),
   service(ShortcutServiceDefinition, { follow, previewFollow }),
-  service(PollServiceDefinition, { claimPolls, reportPolls, listPolls, reportPush }),
+  service(
+    { ...PollServiceDefinition, methods: { ...pollMethods, reportPolls: withSignals(pollMethods.reportPolls, 3) } },
+    { claimPolls, reportPolls, listPolls, reportPush },
+  ),
   service(EventServiceDefinition, { listEvents, watchEvents, ...savedCursors }),
   service(InboxServiceDefinition, { listDeliveries, streamDeliveries, ackDeliveries, nackDeliveries, replaySignals }),
   service(SubscriberServiceDefinition, { ...subscribers, heartbeat, acquireHold, releaseHold }),

@@ -60,7 +60,10 @@ async function drain(core: Core, workspaceId: string, sourceId: string): Promise
       const token = core.vault.open(workspaceId, source.token);
       const report = await poller.poll({ config: source.config, token, now, failures, post }, polls);
       if (report.error) core.log.warn({ workspace: workspaceId, sourceId, error: report.error }, "a poll failed");
-      await reportPolls(core, caller, ReportPollsRequest.fromPartial({ ...report, sourceId, leaseId }));
+      await reportPolls(core, caller, {
+        ...ReportPollsRequest.fromPartial({ ...report, sourceId, leaseId }),
+        bytes: 0,
+      });
     });
   }
 }

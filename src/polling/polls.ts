@@ -8,7 +8,7 @@ import { Page } from "../input/paging.js";
 import { LIMITS } from "../rules/limits.js";
 import { addSeconds } from "../rules/plan.js";
 import { nextPollAt, skipUntil } from "../rules/poll-schedule.js";
-import { publishSignals } from "../signals/publish.js";
+import { publishSignals, type WithSignals } from "../signals/publish.js";
 import { selectResources } from "../signals/queries.js";
 import { toResource } from "../signals/resources.js";
 import { type SourceRow, saveSources } from "../sources/queries.js";
@@ -81,18 +81,20 @@ export async function claim(tx: Transaction, source: SourceRow, maxRefs: number,
 export async function reportPolls(
   core: Core,
   caller: Caller,
-  request: api.ReportPollsRequest,
+  request: WithSignals<api.ReportPollsRequest>,
 ): Promise<api.ReportPollsResponse> {
   const sourceId = sourceOf(caller, request);
   const leaseId = requiredText("lease_id", request.leaseId);
   const pauseSecs = upTo("pause_secs", request.pauseSecs, LIMITS.leaseSecs);
   const errors = new Map(atMost("ref_errors", Object.entries(request.refErrors)));
-  const { signals, rateLimitRemaining } = request;
+  const { signals, bytes, rateLimitRemaining } = request;
   // The signals first: if the rest fails, the lease runs out and the refs are polled again.
   const { results } =
-    signals.length > 0 ? await publishSignals(core, caller, { sourceId, signals, bytes: 0 }) : { results: [] };
-  for (const [index, { error }] of results.entries())
-    if (error) errors.set(signals[index]?.ref ?? "", `its signal was rejected: ${error}`);
+    signals.length > 0 ? await publishSignals(core, caller, { sourceId, signals, bytes }) : { results: [] };
+  for (const [index, signal] of signals.entries()) {
+    const error = results[index]?.error;
+    if (error && "ref" in signal) errors.set(signal.ref, `its signal was rejected: ${error}`);
+  }
 
   await core.writer.write(caller.workspaceId, async (tx) => {
     const [source, leased] = await Promise.all([

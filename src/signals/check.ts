@@ -3,12 +3,16 @@ import { invalid, overLimit, quote } from "../errors.js";
 import { atMost, NUL_PROBLEM, ref as readRef, requiredText, text, time } from "../input/fields.js";
 import { LIMITS } from "../rules/limits.js";
 
-/** A signal that can be stored, with its payload also as JSON. */
-export interface CheckedSignal extends LifecycleSignal {
+/** Its payload may be left to decode, in which case that can still refuse it. */
+export type IncomingSignal = Omit<LifecycleSignal, "payload"> & { payload?: object | (() => object) };
+
+/** A signal that can be stored, with its payload as JSON. */
+export interface CheckedSignal extends Omit<LifecycleSignal, "payload"> {
   payloadJson: string | null;
 }
 
-export function checkSignal(signal: LifecycleSignal): CheckedSignal {
+export function checkSignal(signal: IncomingSignal): CheckedSignal {
+  const payload = typeof signal.payload === "function" ? signal.payload() : signal.payload;
   const ref = readRef("ref", signal.ref);
   if (signal.terminal !== undefined && ref === "") throw invalid("ref", "is required when terminal is set");
   return {
@@ -19,11 +23,10 @@ export function checkSignal(signal: LifecycleSignal): CheckedSignal {
     state: text("state", signal.state),
     result: text("result", signal.result),
     occurredAt: time("occurred_at", signal.occurredAt),
-    payload: signal.payload,
     allowedPrincipals: atMost("allowed_principals", signal.allowedPrincipals).map((id) =>
       requiredText("allowed_principals", id),
     ),
-    payloadJson: signal.payload ? payloadJson(signal.payload) : null,
+    payloadJson: payload ? payloadJson(payload) : null,
   };
 }
 
@@ -37,13 +40,14 @@ export function checkNotAhead({ occurredAt }: CheckedSignal, now: Date): void {
 export const payloadTooDeep = () =>
   overLimit("payload", `is nested too deeply; the limit is ${LIMITS.payloadDepth} levels`);
 
+export const payloadTooLarge = (size: string) =>
+  overLimit("payload", `${size}; the limit is 1 MiB (${LIMITS.payloadBytes} bytes)`);
+
 function payloadJson(payload: object): string {
   checkPayload(payload);
   const json = JSON.stringify(payload);
   const bytes = Buffer.byteLength(json);
-  if (bytes > LIMITS.payloadBytes) {
-    throw overLimit("payload", `is ${bytes} bytes as JSON; the limit is 1 MiB (${LIMITS.payloadBytes} bytes)`);
-  }
+  if (bytes > LIMITS.payloadBytes) throw payloadTooLarge(`is ${bytes} bytes as JSON`);
   return json;
 }
 

@@ -1,24 +1,28 @@
+import { setImmediate } from "node:timers/promises";
 import type * as api from "../../gen/lapse/v1/lifecycle_signal.js";
 import { SignalOutcome } from "../../gen/lapse/v1/lifecycle_signal.js";
 import { checkSource } from "../access/scope.js";
 import { readAhead } from "../async/read-ahead.js";
 import type { Caller, Core } from "../core.js";
-import { LapseError, orRefusal, overLimit } from "../errors.js";
+import { asRefusal, LapseError, orRefusal, overLimit } from "../errors.js";
 import { requiredText } from "../input/fields.js";
 import { LIMITS } from "../rules/limits.js";
 import { notBuiltIn } from "../sources/built-in.js";
 import { activeTraceparent, inSpan } from "../telemetry/tracing.js";
-import { checkSignal } from "./check.js";
+import { checkSignal, type IncomingSignal } from "./check.js";
 import { type BatchAnswer, ingestion, rejected, type SignalBatch } from "./ingest.js";
 import { rehearse } from "./rehearse.js";
 
 /** A request as it is decoded: a signal that could not be read is there as its refusal. */
-export interface SignalRequest {
-  sourceId: string;
-  signals: (api.LifecycleSignal | LapseError)[];
+export type WithSignals<Request> = Omit<Request, "signals"> & {
+  signals: (IncomingSignal | LapseError)[];
   bytes: number;
-  validateOnly?: boolean;
-}
+};
+
+type SignalRequest = WithSignals<{ sourceId: string; validateOnly?: boolean }>;
+
+// Past this size a request can take long to decode, so other calls get a turn between its signals.
+const LARGE_REQUEST_BYTES = 256 * 1024;
 
 export async function publishSignals(
   core: Core,
@@ -26,7 +30,7 @@ export async function publishSignals(
   request: SignalRequest,
 ): Promise<api.PublishSignalsResponse> {
   if (request.validateOnly) {
-    const batch = toBatch(request, caller, "");
+    const batch = await toBatch(request, caller, "");
     return { results: await core.writer.write(caller.workspaceId, (tx) => rehearse(tx, batch)) };
   }
   const [answer] = (await take(core, caller, [request])) as [BatchAnswer];
@@ -56,7 +60,8 @@ const weigh = ({ signals, bytes }: SignalRequest): number =>
 function take({ writer, metrics }: Core, caller: Caller, requests: SignalRequest[]): Promise<BatchAnswer[]> {
   return inSpan("lapse.signals.ingest", async (span) => {
     const traceparent = activeTraceparent();
-    const checked = requests.map((request) => orRefusal(() => toBatch(request, caller, traceparent)));
+    const checked: (SignalBatch | LapseError)[] = [];
+    for (const request of requests) checked.push(await toBatch(request, caller, traceparent).catch(asRefusal));
     const batches = checked.filter((batch): batch is SignalBatch => !(batch instanceof LapseError));
     const written = batches.length > 0 ? await writer.writeTogether(caller.workspaceId, ingestion, batches) : [];
     let next = 0;
@@ -71,20 +76,18 @@ function take({ writer, metrics }: Core, caller: Caller, requests: SignalRequest
   });
 }
 
-function toBatch(request: SignalRequest, caller: Caller, traceparent: string): SignalBatch {
-  const { signals } = request;
-  if (signals.length > LIMITS.itemsPerRequest) throw tooManySignals(signals.length);
-  return {
-    sourceId: checkSource(caller, notBuiltIn("source_id", requiredText("source_id", request.sourceId))),
-    signals: signals.map((signal) => (signal instanceof LapseError ? signal : orRefusal(() => checkSignal(signal)))),
-    actor: caller.actor,
-    traceparent,
-    weight: weigh(request),
-  };
+async function toBatch(request: SignalRequest, caller: Caller, traceparent: string): Promise<SignalBatch> {
+  const count = request.signals.length;
+  if (count > LIMITS.itemsPerRequest)
+    throw overLimit("signals", `has ${count} items; the limit is ${LIMITS.itemsPerRequest}`);
+  const sourceId = checkSource(caller, notBuiltIn("source_id", requiredText("source_id", request.sourceId)));
+  const signals: SignalBatch["signals"] = [];
+  for (const signal of request.signals) {
+    if (request.bytes > LARGE_REQUEST_BYTES) await setImmediate();
+    signals.push(signal instanceof LapseError ? signal : orRefusal(() => checkSignal(signal)));
+  }
+  return { sourceId, signals, actor: caller.actor, traceparent, weight: weigh(request) };
 }
-
-export const tooManySignals = (count: number): LapseError =>
-  overLimit("signals", `has ${count} items; the limit is ${LIMITS.itemsPerRequest}`);
 
 function countOutcomes(requests: SignalRequest[], answers: BatchAnswer[]): Map<SignalOutcome, number> {
   const counts = new Map<SignalOutcome, number>();

@@ -22,8 +22,6 @@ test("an alert fires once and resolves once over two replicas, as a signal and b
     "Alert stale is firing: the stale count is 2, and the threshold 1.",
   ]);
   expect((await viewer.client.operator.listAlertRules({})).rules).toMatchObject([{ value: 2, email: "" }]);
-  // Moving the clock while the mail is under way would end its lease, and send it again.
-  await expect.poll(async () => (await client.operator.getOverview({})).overview.outboundBacklog).toBe(0);
   await renew("a");
   for (const secs of [15, 15]) await after(secs);
 

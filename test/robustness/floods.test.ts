@@ -1,3 +1,4 @@
+import { fromBinary } from "@bufbuild/protobuf";
 import { expect, test } from "vitest";
 import { field } from "../support/raw.js";
 import { fieldPaths, RPCS, rpcNamed } from "./contract.js";
@@ -29,14 +30,23 @@ test("a full message of empty items, in any list of any RPC, does not exhaust th
 test("nor does a full message of signals whose payloads are all empty objects", UNHURRIED, async () => {
   const target = await startTarget();
   await target.create({ filter: { expression: "has(payload.a)" } });
-  for (const count of [1, 8]) {
-    const values = repeated(field(1, field(5)), Math.floor(BYTES / count));
-    const signal = field(2, field(8, field(1, field(1, "a"), field(2, field(6, values)))));
-    const request = Buffer.concat([field(1, "repo"), ...Array(count).fill(signal)]);
-    expect([...ANSWERS, "UNAVAILABLE"]).toContain((await target.send(rpcNamed("PublishSignals"), request)).code);
+  for (const [name, number, others] of [
+    ["PublishSignals", 2, []],
+    ["ReportPolls", 3, [field(2, "lease")]],
+  ]) {
+    for (const [count, error] of [
+      [1, expect.stringContaining("the limit is 1 MiB")],
+      [8, ""],
+    ]) {
+      const values = repeated(field(1, field(5)), Math.floor(BYTES / count));
+      const signal = field(number, field(8, field(1, field(1, "a"), field(2, field(6, values)))));
+      const request = Buffer.concat([field(1, "repo"), ...others, ...Array(count).fill(signal)]);
+      const { code, response } = await target.send(rpcNamed(name), request);
+      expect(code).toBe("OK");
+      expect(fromBinary(rpcNamed(name).output, response).results).toMatchObject(Array(count).fill({ error }));
+    }
   }
-  // A known limit: this stalls the replica for seconds, which can time out other work. It must recover, though.
-  await expect.poll(() => target.create({ id: "after" }).catch(() => undefined)).toMatchObject({ id: "after" });
+  await target.expectUnharmed();
 });
 
 test.each([

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { CleanupMode, HoldKind, Status, WaitKind } from "../../src/client/index.js";
+import { AlertMetric, CleanupMode, HoldKind, Status, WaitKind } from "../../src/client/index.js";
 import { noise } from "./hostile.js";
 import { signature, startTarget, UNHURRIED } from "./target.js";
 
@@ -102,6 +102,9 @@ function limitsOf({ client, create, publish, renew, url, browser }) {
     ),
     "push endpoints": total(20, (n) =>
       notices.addPushEndpoint({ subscriberId: "agent", endpoint: `${url}/${n}`, ...browser }),
+    ),
+    "alert rules": total(100, (n) =>
+      client.operator.setAlertRule({ rule: { name: `r${n}`, metric: AlertMetric.GC_LAG, threshold: 999 } }),
     ),
     "webhook targets": total(1000, (n) => client.webhooks.createWebhookTarget({ target: { id: `t${n}`, url } })),
   };
