@@ -78,10 +78,17 @@ async function sample({ consumer, database }, start, durationMs) {
   for (let number = 1; number <= SAMPLES; number++) {
     await sleepUntil(start + (number * durationMs) / SAMPLES);
     const next = { at: now(), seen: consumer.seenCount };
-    const [{ megabytes }] = await database.query(`select sum(pg_total_relation_size(relid))::float8 / 1e6 as megabytes
-      from pg_stat_user_tables where schemaname = 'lapse'`);
+    const tables =
+      await database.query(`select relname as name, pg_total_relation_size(relid)::float8 / 1e6 as megabytes,
+      n_live_tup::int as live, n_dead_tup::int as dead from pg_stat_user_tables where schemaname = 'lapse'`);
+    const megabytes = sum(tables.map((table) => table.megabytes));
     const perSecond = (next.seen - last.seen) / ((next.at - last.at) / 1000);
-    samples.push({ second: (next.at - start) / 1000, perSecond, megabytes });
+    samples.push({
+      second: (next.at - start) / 1000,
+      perSecond,
+      megabytes,
+      tables: tables.filter((table) => table.megabytes > 1),
+    });
     last = next;
   }
   return samples;

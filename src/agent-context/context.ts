@@ -1,4 +1,3 @@
-import { createHash } from "node:crypto";
 import type * as api from "../../gen/lapse/v1/agent_context.js";
 import { Ranking } from "../../gen/lapse/v1/agent_context.js";
 import { Role } from "../../gen/lapse/v1/key.js";
@@ -9,6 +8,7 @@ import type { Caller, Core } from "../core.js";
 import type { Sending } from "../db/schema/index.js";
 import { isUnavailable } from "../errors.js";
 import { saveNotices, selectUnackedNotices } from "../notices/queries.js";
+import { sha256 } from "../rules/sha256.js";
 import { selectRecords } from "../subscriptions/queries.js";
 import { type SubscriptionRecord, toSubscription } from "../subscriptions/record.js";
 import { inSpan } from "../telemetry/tracing.js";
@@ -110,7 +110,7 @@ async function vectorsOf(
     return {
       subscriptionId: record.id,
       subject,
-      digest: createHash("sha256").update(`${embedder.model}\0${subject}`).digest("base64"),
+      digest: sha256(`${embedder.model}\0${subject}`, "base64"),
     };
   });
   const missing = wanted.filter(({ subscriptionId, digest }) => stored.get(subscriptionId)?.digest !== digest);

@@ -1,10 +1,11 @@
-import { createHash, randomBytes } from "node:crypto";
+import { randomBytes } from "node:crypto";
 import { and, eq, gt, sql } from "drizzle-orm";
 import type { Core } from "../core.js";
 import { bulkInsert } from "../db/bulk-write.js";
 import { signIns } from "../db/schema/index.js";
 import { build, databaseNow, param, query, statement } from "../db/statement.js";
 import { addSeconds } from "../rules/plan.js";
+import { sha256 } from "../rules/sha256.js";
 
 export const SIGN_IN_SECS = 12 * 3600;
 
@@ -60,5 +61,5 @@ function parse(cookie: string) {
   };
 }
 
-const digest = (cookie: string): string => createHash("sha256").update(cookie).digest("hex");
+const digest = (cookie: string): string => sha256(cookie, "hex");
 const xor = (bytes: Buffer, pad: Buffer): Buffer => Buffer.from(bytes.map((byte, index) => byte ^ (pad[index] ?? 0)));

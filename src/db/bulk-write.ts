@@ -2,7 +2,7 @@ import { type SQL, sql } from "drizzle-orm";
 import type { PgColumn, PgTable } from "drizzle-orm/pg-core";
 import { columnsOf, type Params, param, type RowOf, type Statement, statement } from "./statement.js";
 
-/** One statement that writes any number of rows, passed as an array for each column. */
+/** One statement that writes any number of rows, passed as an array for each column. An array of one holds for every row. */
 export interface BulkWrite<Row> {
   statement: Statement;
   toParams(rows: Row[]): Params;
@@ -26,10 +26,15 @@ export function bulkInsert<T extends PgTable>(
 ): BulkWrite<RowOf<T>> {
   const columns = Object.entries(columnsOf(table) as Record<string, PgColumn>);
   const all = columns.map(([, column]) => column);
-  const arrays = columns.map(([field, column]) => sql`unnest(${param(field)}::${sql.raw(arrayType(column))})`);
+  const arrays = columns.map(([field, column]) => sql`${param(field)}::${sql.raw(arrayType(column))}`);
+  const commas = (parts: SQL[]): SQL => sql.join(parts, sql`, `);
   // In the select list the arrays are read in step; in FROM each would first be copied to a store.
+  const rows = commas(arrays.map((array, index) => sql`unnest(${array}) as ${sql.raw(`c${index}`)}`));
+  const values = arrays.map(
+    (array, index) => sql`case cardinality(${array}) when 1 then (${array})[1] else ${sql.raw(`c${index}`)} end`,
+  );
   const insert = sql`insert into ${table} (workspace_id, ${names(all)})
-    select ${param("workspaceId")}, ${sql.join(arrays, sql`, `)}`;
+    select ${param("workspaceId")}, ${commas(values)} from (select ${rows}) as given`;
   if (replaceOn) {
     const changing = all.filter((column) => !replaceOn.includes(column));
     insert.append(sql` on conflict (workspace_id, ${names(replaceOn)})
@@ -70,13 +75,15 @@ function elementEncoder(column: PgColumn): Encode {
 
 /** Rows that are written together repeat most of their values, so a run of one value is encoded once. */
 function arrayLiteral(rows: Params[], field: string, encode: Encode): string {
-  let [literal, text] = ["", "null"];
-  let last: unknown = null;
-  for (const row of rows) {
-    const value = row[field] ?? null;
+  const first = rows[0]?.[field];
+  const count = rows.every((row) => row[field] === first) ? 1 : rows.length;
+  const texts = new Array<string>(count);
+  let [last, text]: [unknown, string] = [null, "null"];
+  for (let index = 0; index < count; index++) {
+    const value = rows[index]?.[field] ?? null;
     if (value !== last) text = value === null ? "null" : encode(value as never);
     last = value;
-    literal += literal ? `,${text}` : text;
+    texts[index] = text;
   }
-  return `{${literal}}`;
+  return `{${texts.join(",")}}`;
 }

@@ -7,19 +7,25 @@ export interface Connection {
   run<Row>(statement: Statement<Row>, params?: Params): Promise<Row[]>;
 }
 
-export type Send = (config: pg.QueryConfig & { rowMode?: "array" }, values?: unknown[]) => Promise<pg.QueryResult>;
-
-export async function runStatement<Row>(
-  send: Send,
-  { name, text, bind, toRow }: Statement<Row>,
-  params: Params,
-  { prepare }: { prepare: boolean },
-): Promise<Row[]> {
-  const { rows } = await send({ name: prepare ? name : undefined, text, rowMode: "array" }, bind(params));
-  return rows.map(toRow);
+/** One statement. With a name, it is prepared. */
+export interface Sql {
+  name?: string;
+  text: string;
 }
 
-const types = new pg.TypeOverrides();
+export interface Outcome {
+  rows: unknown[][];
+  inserted: number;
+}
+
+export type Send = (sql: Sql, values?: unknown[]) => Promise<Outcome>;
+
+/** Throws at once if a parameter is missing, in case nobody awaits the rows. */
+export function runStatement<Row>(send: Send, statement: Statement<Row>, params: Params): Promise<Row[]> {
+  return send(statement, statement.bind(params)).then(({ rows }) => rows.map(statement.toRow));
+}
+
+export const types = new pg.TypeOverrides();
 // Positions and counts stay far below 2^53.
 types.setTypeParser(pg.types.builtins.INT8, Number);
 

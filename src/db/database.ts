@@ -1,10 +1,12 @@
 import pg from "pg";
+import { batching } from "./batch.js";
 import {
   type Connection,
   clientConfig,
   databaseUnavailable,
   runStatement,
   type Send,
+  type Sql,
   translateError,
 } from "./connection.js";
 import type { Params, Statement } from "./statement.js";
@@ -13,20 +15,29 @@ import type { Topology } from "./topology.js";
 // Settings are local to the transaction, which also works behind a pooler.
 // - The time-outs bound how long a frozen replica can hold a workspace's lock, also while it is being sent rows.
 // - Every statement is written for an index, so its plan can be reused whatever its parameters.
-const BEGIN = `begin isolation level read committed;
-  set local idle_in_transaction_session_timeout = '5s';
-  set local tcp_user_timeout = '5s';
-  set local lock_timeout = '15s';
-  set local plan_cache_mode = force_generic_plan;
-  set local enable_seqscan = off;
-  set local enable_bitmapscan = off;
-  set local jit = off`;
+const SETTINGS = {
+  idle_in_transaction_session_timeout: "5s",
+  tcp_user_timeout: "5s",
+  lock_timeout: "15s",
+  plan_cache_mode: "force_generic_plan",
+  enable_seqscan: "off",
+  enable_bitmapscan: "off",
+  jit: "off",
+};
+
+const BEGIN = { name: "begin", text: "begin isolation level read committed" };
+const COMMIT = { name: "commit", text: "commit" };
+
+const setConfigs = Object.entries(SETTINGS).map(([name, value]) => `set_config('${name}', '${value}', true)`);
+const CONFIGURE: Sql[] = [{ name: "configure", text: `select ${setConfigs.join(", ")}` }];
 
 // Citus must see the workspace to choose its shard, and the worker that holds the lock needs the settings too.
-// It passes on the whole text that a setting came in, so they are sent one by one.
-const BEGIN_SHARDED = BEGIN.replace("force_generic_plan", "force_custom_plan")
-  .split(";")
-  .toSpliced(1, 0, "set local citus.propagate_set_commands = 'local'");
+// It passes on only SET statements.
+const CONFIGURE_SHARDED: Sql[] = Object.entries({
+  "citus.propagate_set_commands": "local",
+  ...SETTINGS,
+  plan_cache_mode: "force_custom_plan",
+}).map(([name, value]) => ({ text: `set local ${name} = '${value}'` }));
 
 // A plan made for a tiny table can be ruinous once the table has grown, which takes only seconds.
 // Once many rows have been written, it takes more to change the picture.
@@ -40,7 +51,7 @@ export class Database implements Connection {
   private rowsWritten = 0;
   private reachable = true;
 
-  private readonly send: Send = (config, values) => this.withClient((send) => send(config, values));
+  private readonly sendAlone: Send = ({ text }, values) => this.withClient((send) => send({ text }, values));
 
   constructor(
     connectionString: string,
@@ -58,8 +69,8 @@ export class Database implements Connection {
     this.pool.on("connect", (client) => client.on("error", () => {}));
   }
 
-  run<Row>(statement: Statement<Row>, params: Params = {}): Promise<Row[]> {
-    return runStatement(this.send, statement, params, { prepare: false });
+  async run<Row>(statement: Statement<Row>, params: Params = {}): Promise<Row[]> {
+    return await runStatement(this.sendAlone, statement, params);
   }
 
   /**
@@ -69,24 +80,24 @@ export class Database implements Connection {
   transaction<T>(work: (send: Send) => Promise<T>): Promise<T> {
     return this.withClient(async (sendNow, client) => {
       let firstFailure: unknown;
-      const send: Send = (config, values) => {
+      const send: Send = (sql, values) => {
         // Behind a pooler, the next transaction may get a connection that does not know the name.
-        const result = sendNow(this.topology.pooled ? { ...config, name: undefined } : config, values);
-        result.then(
-          ({ command, rowCount }) => {
-            if (command === "INSERT") this.rowsWritten += rowCount ?? 0;
+        const outcome = sendNow(this.topology.pooled ? { text: sql.text } : sql, values);
+        outcome.then(
+          ({ inserted }) => {
+            this.rowsWritten += inserted;
           },
           (error) => {
             firstFailure ??= error;
           },
         );
-        return result;
+        return outcome;
       };
-      if (this.topology.sharded) for (const text of BEGIN_SHARDED) void send({ text });
-      else void send({ text: this.plansAreStale(client) ? `${BEGIN}; discard plans` : BEGIN });
+      for (const sql of [BEGIN, ...(this.topology.sharded ? CONFIGURE_SHARDED : CONFIGURE)]) void send(sql);
+      if (!this.topology.sharded && this.plansAreStale(client)) void send({ text: "discard plans" });
       try {
         const result = await work(send);
-        await send({ text: "commit" });
+        await send(COMMIT);
         if (firstFailure) throw firstFailure;
         return result;
       } catch (error) {
@@ -126,24 +137,16 @@ export class Database implements Connection {
     });
     let suspect = false;
     this.inUse.add(client);
+    const send = batching(client);
+    const failed = (error: unknown): never => {
+      suspect = true;
+      throw translateError(error);
+    };
     try {
-      return await work((config, values) => {
-        corkForThisTick(client);
-        return client.query(config, values).catch((error) => {
-          suspect = true;
-          throw translateError(error);
-        });
-      }, client);
+      return await work((sql, values) => send(sql, values).catch(failed), client);
     } finally {
       this.inUse.delete(client);
       client.release(suspect);
     }
   }
-}
-
-/** Statements sent in one go then leave in one write. */
-function corkForThisTick({ connection: { stream } }: pg.PoolClient): void {
-  if (stream.writableCorked > 0) return;
-  stream.cork();
-  process.nextTick(() => stream.uncork());
 }

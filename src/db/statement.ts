@@ -1,4 +1,12 @@
-import { fillPlaceholders, getTableColumns, type SQL, type SQLWrapper, sql, type Table } from "drizzle-orm";
+import {
+  fillPlaceholders,
+  getTableColumns,
+  Placeholder,
+  type SQL,
+  type SQLWrapper,
+  sql,
+  type Table,
+} from "drizzle-orm";
 import { type PgColumn, PgDialect, QueryBuilder } from "drizzle-orm/pg-core";
 
 export type Params = Record<string, unknown>;
@@ -25,7 +33,7 @@ export function statement<Row = never>(
   source: SQLWrapper,
   fields: (keyof Row & string)[] = [],
 ): Statement<Row> {
-  const { sql: text, params: slots } = dialect.sqlToQuery(source.getSQL());
+  const { text, slots } = compile(source);
   return {
     name,
     text,
@@ -36,6 +44,14 @@ export function statement<Row = never>(
       return row as Row;
     },
   };
+}
+
+/** Drizzle numbers each use of one placeholder by itself, which would send its value as many times. */
+function compile(source: SQLWrapper): { text: string; slots: unknown[] } {
+  const { sql: text, params: uses } = dialect.sqlToQuery(source.getSQL());
+  const slots: unknown[] = [];
+  const numbers = uses.map((use) => (use instanceof Placeholder && slots.indexOf(use) + 1) || slots.push(use));
+  return { text: text.replace(/\$(\d+)/g, (_, number) => `$${numbers[number - 1]}`), slots };
 }
 
 /** A Drizzle select with a flat list of fields. */

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { sha256 } from "../rules/sha256.js";
 
 export interface DeliveryKey {
   sequence: number;
@@ -10,7 +10,7 @@ export interface DeliveryKey {
  * a sequence number again.
  */
 export const tagFor = (workspaceId: string, receivedAt: Date, recipient: string): string =>
-  createHash("sha256").update(`${workspaceId}\0${receivedAt.getTime()}\0${recipient}`).digest("hex").slice(0, 16);
+  sha256(`${workspaceId}\0${receivedAt.getTime()}\0${recipient}`, "hex").slice(0, 16);
 
 export const deliveryId = ({ sequence, tag }: DeliveryKey): string => `dlv_${sequence.toString(36)}_${tag}`;
 

@@ -4,7 +4,7 @@ import { param, statement } from "../db/statement.js";
 import { addSeconds } from "../rules/plan.js";
 import type { Transaction } from "../writes/transaction.js";
 
-const SIGNALS = sql.raw("1000");
+const SIGNALS = sql.raw("2000");
 const DELIVERIES = 5000;
 const inWorkspace = sql`workspace_id = ${param("workspaceId")}`;
 const ofSignals = sql`${inWorkspace} and sequence = any(${param("sequences")})`;

@@ -1,5 +1,5 @@
-import { createHash } from "node:crypto";
 import { invalid } from "../errors.js";
+import { sha256 } from "../rules/sha256.js";
 
 /**
  * A place in a workspace's log: just after the event at `position`. It also holds that event's time,
@@ -20,13 +20,16 @@ export const samePoint = (a: LogPoint, b: LogPoint): boolean => a.position === b
 /** One workspace's cursors: `<position>-<time>-<workspace tag>`, the numbers in base 36. */
 export class Cursors {
   private readonly tag: string;
+  /** The events of a transaction share their time. */
+  private last = { time: Number.NaN, ending: "" };
 
   constructor(workspaceId: string) {
-    this.tag = createHash("sha256").update(workspaceId).digest("hex").slice(0, 8);
+    this.tag = sha256(workspaceId, "hex").slice(0, 8);
   }
 
   encode({ position, time }: LogPoint): string {
-    return `${position.toString(36)}-${time.toString(36)}-${this.tag}`;
+    if (time !== this.last.time) this.last = { time, ending: `-${time.toString(36)}-${this.tag}` };
+    return position.toString(36) + this.last.ending;
   }
 
   parse(cursor: string): LogPoint | undefined {

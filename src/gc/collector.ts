@@ -3,7 +3,7 @@ import { inSpan } from "../telemetry/tracing.js";
 import type { Pass } from "./pass.js";
 import { selectEarliest } from "./queries.js";
 
-const SETS_IN_A_TURN = 4;
+const SETS_IN_A_TURN = 8;
 
 /** What a visit did: the rows that each pass handled, and the errors of those that failed. */
 export interface Visit {
@@ -33,23 +33,27 @@ export class Collector {
    */
   async visit(workspaceId: string, dueBy?: Date): Promise<Visit> {
     const visit: Visit = { counts: new Map(), failures: [] };
-    for (const pass of await this.findDue(workspaceId, dueBy)) {
-      // A pass that fails must not hold up the others.
-      try {
-        for (let set = 0, count = pass.setSize; set < SETS_IN_A_TURN && count === pass.setSize; set++) {
-          count = await this.run(workspaceId, pass);
-          visit.counts.set(pass.name, (visit.counts.get(pass.name) ?? 0) + count);
-        }
-      } catch (error) {
-        visit.failures.push(error);
-        this.core.metrics.gcFailures.add(1, { pass: pass.name });
-        this.core.log.error(
-          { err: error, pass: pass.name, workspace: workspaceId },
-          "GC pass failed; it will be retried",
-        );
-      }
-    }
+    const due = await this.findDue(workspaceId, dueBy);
+    // They queue together. If each waited behind every write in turn, purging would fall behind a busy workspace.
+    await Promise.all(due.map((pass) => this.takeTurn(workspaceId, pass, visit)));
     return visit;
+  }
+
+  /** A pass that fails must not hold up the others. */
+  private async takeTurn(workspaceId: string, pass: Pass, visit: Visit): Promise<void> {
+    try {
+      for (let set = 0, count = pass.setSize; set < SETS_IN_A_TURN && count === pass.setSize; set++) {
+        count = await this.run(workspaceId, pass);
+        visit.counts.set(pass.name, (visit.counts.get(pass.name) ?? 0) + count);
+      }
+    } catch (error) {
+      visit.failures.push(error);
+      this.core.metrics.gcFailures.add(1, { pass: pass.name });
+      this.core.log.error(
+        { err: error, pass: pass.name, workspace: workspaceId },
+        "GC pass failed; it will be retried",
+      );
+    }
   }
 
   /** Under the workspace's lock, so that no write can bring the due time forward unseen. */

@@ -11,6 +11,8 @@ import {
 import { param, statement } from "../db/statement.js";
 
 const SET_SIZE = sql.raw("2000");
+// Every subscription leaves several, and they are cheap to delete.
+const EVENTS = sql.raw("10000");
 const inWorkspace = sql`workspace_id = ${param("workspaceId")}`;
 const cutoff = param("cutoff");
 
@@ -56,7 +58,7 @@ export const purgeResources = statement("purge_resources", sql`delete from ${res
 export const purgeEvents = statement<Counted & { through: number; time: Date }>(
   "purge_events",
   sql`with
-    front as (select position, occurred_at from ${events} where ${inWorkspace} order by position limit ${SET_SIZE}),
+    front as (select position, occurred_at from ${events} where ${inWorkspace} order by position limit ${EVENTS}),
     old as (select * from front where position < all(select position from front where occurred_at > ${cutoff} order by 1 limit 1)),
     gone as (delete from ${events} where ${inWorkspace}
       and position between (select min(position) from old) and (select max(position) from old))

@@ -1,4 +1,4 @@
-import { and, eq, lte, sql } from "drizzle-orm";
+import { and, eq, lte } from "drizzle-orm";
 import { RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
 import { liveSubscriptions as live } from "../db/schema/index.js";
 import { build, param, query } from "../db/statement.js";
@@ -7,6 +7,7 @@ import { loadResources } from "../signals/resources.js";
 import { noteLateness, retire, retireAtFixedEnds } from "../subscriptions/retire.js";
 import { resourceDetail } from "../subscriptions/settle.js";
 import { GC_ACTOR, type Pass } from "./pass.js";
+import { firstTime } from "./purge-queries.js";
 
 const SET_SIZE = 2000;
 
@@ -39,14 +40,14 @@ const followsSteps = ({ reason }: { reason: RetireReason }): boolean =>
 /** Whatever is due, soonest first: the planner has reduced every kind of end to `retire_at`. */
 export const retireDue: Pass = {
   name: "retire",
-  earliest: sql`select retire_at from ${live} where ${inWorkspace} and retire_at is not null order by retire_at limit 1`,
+  earliest: firstTime(live, live.retireAt),
   waitMs: 0,
   slackMs: 0,
   setSize: SET_SIZE,
   async run(tx, cutoff) {
-    const { retired, left } = await retireAtFixedEnds(tx, GC_ACTOR, SET_SIZE);
-    if (left === 0) return retired;
-    const due = await tx.run(selectDue, { cutoff, limit: left });
+    const retired = await retireAtFixedEnds(tx, GC_ACTOR, SET_SIZE);
+    const due = retired < SET_SIZE ? await tx.run(selectDue, { cutoff, limit: SET_SIZE - retired }) : [];
+    if (due.length === 0) return retired;
     const resourceOf = await loadResources(
       tx,
       due.filter(({ reason }) => reason === RetireReason.TERMINAL),

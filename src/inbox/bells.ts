@@ -1,5 +1,5 @@
-import { createHash } from "node:crypto";
 import { Wakeup } from "../async/wakeup.js";
+import { sha256 } from "../rules/sha256.js";
 
 // A transaction that touches more inboxes than this rings all of its workspace's.
 const MAX_NAMED = 50;
@@ -12,7 +12,7 @@ export interface Bell {
 
 /** Subscriber ids are too long for a hint; a clash only costs a needless look. */
 const nameOf = (workspaceId: string, subscriberId: string): string =>
-  `${workspaceId}/${createHash("sha256").update(subscriberId).digest("hex").slice(0, 8)}`;
+  `${workspaceId}/${sha256(subscriberId, "hex").slice(0, 8)}`;
 
 export const bellNames = (workspaceId: string, subscriberIds: Set<string>): string[] =>
   subscriberIds.size > MAX_NAMED ? [`${workspaceId}/`] : [...subscriberIds].map((id) => nameOf(workspaceId, id));

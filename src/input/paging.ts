@@ -1,6 +1,6 @@
-import { createHash } from "node:crypto";
 import { invalid } from "../errors.js";
 import { LIMITS } from "../rules/limits.js";
+import { sha256 } from "../rules/sha256.js";
 
 const DEFAULT_PAGE_SIZE = 100;
 
@@ -43,7 +43,7 @@ export class Page {
   }
 
   private check(body: string): string {
-    return createHash("sha256").update(JSON.stringify(this.conditions)).update(body).digest("hex").slice(0, 12);
+    return sha256(JSON.stringify(this.conditions) + body, "hex").slice(0, 12);
   }
 }
 

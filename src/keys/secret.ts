@@ -1,4 +1,5 @@
-import { createHash, randomBytes, timingSafeEqual } from "node:crypto";
+import { randomBytes, timingSafeEqual } from "node:crypto";
+import { sha256 } from "../rules/sha256.js";
 
 /** `lapse_<workspace>_<id>_<192 random bits>`. It names its workspace so that the lookup stays inside one. */
 export function newSecret(workspaceId: string): { id: string; secret: string } {
@@ -11,6 +12,6 @@ export function parseSecret(secret: string): { workspaceId: string; id: string }
   return workspaceId && id ? { workspaceId, id } : undefined;
 }
 
-export const hashSecret = (secret: string): string => createHash("sha256").update(secret).digest("hex");
+export const hashSecret = (secret: string): string => sha256(secret, "hex");
 
 export const sameHash = (a: string, b: string): boolean => timingSafeEqual(Buffer.from(a), Buffer.from(b));

@@ -1,4 +1,4 @@
-import { createECDH, createHash, ECDH } from "node:crypto";
+import { createECDH, ECDH } from "node:crypto";
 import type * as api from "../../gen/lapse/v1/notification.js";
 import { Channel, NoticeType, Preferences } from "../../gen/lapse/v1/notification.js";
 import { namedSubscriber } from "../access/scope.js";
@@ -7,6 +7,7 @@ import { invalid, LapseError, overLimit, quote } from "../errors.js";
 import { enumValue, enumValues, required } from "../input/fields.js";
 import { isEmailAddress } from "../rules/email-address.js";
 import { minuteOfDay } from "../rules/quiet-hours.js";
+import { sha256 } from "../rules/sha256.js";
 import type { Settings } from "../settings.js";
 import { ensureSubscribers, saveSubscribers } from "../subscribers/queries.js";
 import { findSubscriber } from "../subscribers/state.js";
@@ -109,8 +110,7 @@ function succeeds(attempt: () => unknown): boolean {
   }
 }
 
-const endpointId = (subscriberId: string, url: string): string =>
-  createHash("sha256").update(`${subscriberId}\0${url}`).digest("hex").slice(0, 24);
+const endpointId = (subscriberId: string, url: string): string => sha256(`${subscriberId}\0${url}`, "hex").slice(0, 24);
 
 export function addPushEndpoint(
   { writer, settings, outbound, vault }: Core,

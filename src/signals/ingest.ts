@@ -126,8 +126,7 @@ function play(tx: Transaction, known: SourceState, batch: SignalBatch, checked: 
     neededAt: tx.now,
   };
   tx.queue(insertSignals, signal);
-  const report =
-    terminal === undefined ? undefined : { signal: { ...signal, terminal }, occurredAt, actor, traceparent };
+  const report = terminal === undefined ? undefined : { signal, terminal, occurredAt, actor, traceparent };
   const change = report && changeResource(tx, known.resources.get(ref), report);
   if (change) known.resources.set(ref, change.resource);
   known.taken.push({ signal, actor, replan: change?.replan });

@@ -8,7 +8,8 @@ import type { Transaction } from "../writes/transaction.js";
 import { insertResources, type ResourceRow, type SignalRow, saveResources } from "./queries.js";
 
 interface Report {
-  signal: SignalRow & { terminal: boolean };
+  signal: SignalRow;
+  terminal: boolean;
   /** Unset if the signal had no time of its own. */
   occurredAt: Date | undefined;
   actor: string;
@@ -19,24 +20,37 @@ interface Report {
 export function changeResource(
   tx: Transaction,
   current: ResourceRow | undefined,
-  { signal, occurredAt, actor, traceparent }: Report,
+  { signal, terminal, occurredAt, actor, traceparent }: Report,
 ): { resource: ResourceRow; superseded: boolean; replan: Taken["replan"] } {
-  const { sourceId, ref, terminal, state, result } = signal;
+  const { sourceId, ref, state, result } = signal;
   const { next, superseded } = applyReport(current, { terminal, state, result, occurredAt }, tx.now);
-  let cause = { signalId: signal.id ?? "", traceparent, audience: signal.audience };
+  const resource: ResourceRow = {
+    sourceId,
+    ref,
+    state: next.state,
+    result: next.result,
+    occurredAt: next.occurredAt,
+    terminalAt: next.terminalAt,
+    signalId: signal.id ?? "",
+    traceparent,
+    audience: signal.audience,
+    neededAt: tx.now,
+  };
   // The signal that first ended it stays the cause of a retirement, however often the end is repeated.
   if (current && (superseded || (current.terminalAt && terminal))) {
-    const audience = superseded ? current.audience : bothAudiences(current.audience, signal.audience);
-    cause = { signalId: current.signalId, traceparent: current.traceparent, audience };
+    resource.signalId = current.signalId;
+    resource.traceparent = current.traceparent;
+    resource.audience = superseded ? current.audience : bothAudiences(current.audience, signal.audience);
   }
-  const resource = { ...next, ...cause, sourceId, ref, neededAt: tx.now };
   tx.queue(current ? saveResources : insertResources, resource);
   if (!superseded && (current?.state !== state || !!current.terminalAt !== terminal)) reportChange(tx, current, signal);
   if (sameTime(current?.terminalAt, resource.terminalAt)) return { resource, superseded, replan: undefined };
 
   const replan: Taken["replan"] = (tracker) => {
     if (samePlan(tracker, plan(tracker, resource.terminalAt, tx.now))) return false;
-    return Object.assign(tracker, settle(tx, tracker, { actor, resource, before: tracker })).retiredAt !== null;
+    const standing = settle(tx, tracker, { actor, resource, before: tracker });
+    if (!standing.retiredAt) Object.assign(tracker, standing);
+    return standing.retiredAt !== null;
   };
   return { resource, superseded, replan };
 }

@@ -103,10 +103,11 @@ export function addLive(
 ): void {
   tx.queue(insertDefinitions, definition);
   const resource = known.resourceOf(definition);
-  const standing = settle(tx, { ...definition, clocks }, { actor, resource, action: { type: EventType.CREATED } });
+  const record = Object.assign({ clocks }, definition);
+  const standing = settle(tx, record, { actor, resource, action: { type: EventType.CREATED } });
   tx.queue(ensureSubscribers, definition.subscriberId);
   if (!standing.retiredAt) addRoutes(tx, definition);
-  known.records.set(definition.id, { ...definition, ...standing });
+  known.records.set(definition.id, Object.assign(record, standing));
 }
 
 export interface Known {
@@ -157,7 +158,7 @@ export function define(drafts: Draft[], known: Known, now: Date): Definition[] {
     const template = draft.policyName ? known.policies.get(draft.policyName) : policy;
     if (!template) throw policyNotFound(draft.policyName);
     checkCanRetire(`${field}.tracked_resource_ref`, draft, template);
-    fresh.set(draft.id, { ...draft, ...applyPolicy(template, now), createdAt: now });
+    fresh.set(draft.id, Object.assign(draft, applyPolicy(template, now), { createdAt: now }));
   }
   return [...fresh.values()];
 }

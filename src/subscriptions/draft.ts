@@ -1,4 +1,3 @@
-import { createHash } from "node:crypto";
 import { v7 as timeOrderedId } from "uuid";
 import { Priority, type Subscription } from "../../gen/lapse/v1/subscription.js";
 import { checkMayChooseTarget, limitsToOwn, subscriberFor } from "../access/scope.js";
@@ -9,6 +8,7 @@ import { enumValue, labels, ref, requiredText, sortedEntries, text } from "../in
 import { readWait } from "../leases/wait-terms.js";
 import { isBlank, type PolicyTemplate, readPolicy } from "../policies/policy.js";
 import { LIMITS } from "../rules/limits.js";
+import { sha256 } from "../rules/sha256.js";
 import { checkCanRetire, type Definition } from "./record.js";
 import { needsRoutes } from "./routing.js";
 
@@ -78,5 +78,5 @@ function digest(draft: Draft): string {
     ],
   ];
   const set = [...values.entries()].filter(([, value]) => value);
-  return createHash("sha256").update(JSON.stringify(set)).digest("base64url").slice(0, 22);
+  return sha256(JSON.stringify(set), "base64url").slice(0, 22);
 }

@@ -8,7 +8,7 @@ import {
   retiredSubscriptions as retired,
   subscriptions,
 } from "../db/schema/index.js";
-import { anyOf, build, columnsOf, eachKey, eachOf, param, statement } from "../db/statement.js";
+import { anyOf, build, columnsOf, eachKey, eachOf, param, type RowOf, statement } from "../db/statement.js";
 
 const rowIn = (table: typeof live | typeof retired) =>
   and(eq(table.workspaceId, subscriptions.workspaceId), eq(table.id, subscriptions.id));
@@ -47,32 +47,20 @@ export const moveToRetired = bulkInsert("retire_subscriptions", retired, {
   last: true,
 });
 
-type Moved = [
-  position: number,
-  id: string,
-  sourceId: string,
-  subscriberId: string,
-  trackedRef: string,
-  routed: boolean,
-  stopsSubscriber: boolean,
-  liveSince: number,
-  reason: RetireReason,
-  dueMs: number,
-];
+type Moved = Pick<
+  RowOf<typeof live>,
+  "id" | "sourceId" | "subscriberId" | "trackedRef" | "routed" | "stopsSubscriber" | "liveSince" | "reason"
+> & { position: number; retireAt: Date };
 
-const [workspace, now] = [param("workspaceId"), param("now")];
+const workspace = sql`${param("workspaceId")}::text`;
+const now = sql`${param("now")}::timestamptz`;
 
-// Read twice, since Citus refuses a ctid that comes from another part of the statement.
-const firstDue = sql`from ${live} where workspace_id = ${workspace} and retire_at <= ${now}
-  order by retire_at, id limit ${param("limit")}`;
-
-/** The rows come back as one JSON value, which is read several times faster than as many messages. */
-export const moveFixedEnds = statement<{ due: number; rows: Moved[] }>(
+export const moveFixedEnds = statement<Moved>(
   "retire_at_fixed_ends",
   sql`with
-    due as materialized (select count(*) from (select ${firstDue}) as first),
     gone as (delete from ${live} where workspace_id = ${workspace} and ctid = any(array(
-        select place from (select ctid as place, reason ${firstDue}) as first
+        select place from (select ctid as place, reason from ${live}
+          where workspace_id = ${workspace} and retire_at <= ${now} order by retire_at, id limit ${param("limit")}) as first
         where reason in (${sql.raw(`${RetireReason.DEADLINE}, ${RetireReason.MAX_LIFETIME}`)})))
       returning id, source_id, subscriber_id, tracked_ref, routed, stops_subscriber, live_since, reason, retire_at),
     numbered as (select ${param("position")}::bigint + row_number() over (order by retire_at, id) as position, * from gone),
@@ -82,9 +70,19 @@ export const moveFixedEnds = statement<{ due: number; rows: Moved[] }>(
         subscriber_id, tracked_ref, actor, reason, retire_at)
       select ${workspace}, position, ${now}, ${sql.raw(String(EventType.RETIRED))}, id, source_id,
         subscriber_id, tracked_ref, ${param("actor")}, reason, retire_at from numbered)
-    select (select count from due), coalesce(json_agg(json_build_array(position, id, source_id, subscriber_id, tracked_ref,
-      routed, stops_subscriber, live_since, reason, (date_part('epoch', retire_at) * 1000)::bigint) order by position), '[]') from numbered`,
-  ["due", "rows"],
+    select * from numbered order by position`,
+  [
+    "position",
+    "id",
+    "sourceId",
+    "subscriberId",
+    "trackedRef",
+    "routed",
+    "stopsSubscriber",
+    "liveSince",
+    "reason",
+    "retireAt",
+  ],
 );
 
 export const removeRetired = statement(

@@ -64,28 +64,12 @@ export function retire(tx: Transaction, retiree: Retiree, { actor, reason, retir
 
 /**
  * The same, for the soonest due whose end is a fixed time: they need no decision, so Postgres moves and logs them
- * in one statement. Of the `limit` that it looks at, it counts those that it retired and those that it left.
+ * in one statement. It looks at the first `limit` that are due, and counts those that it retired.
  */
-export async function retireAtFixedEnds(
-  tx: Transaction,
-  actor: string,
-  limit: number,
-): Promise<{ retired: number; left: number }> {
-  const [found] = await tx.run(moveFixedEnds, { actor, limit, position: tx.head.position });
-  const { due = 0, rows = [] } = found ?? {};
-  for (const [
-    position,
-    id,
-    sourceId,
-    subscriberId,
-    trackedRef,
-    routed,
-    stopsSubscriber,
-    liveSince,
-    reason,
-    dueMs,
-  ] of rows) {
-    const retireAt = new Date(dueMs);
+export async function retireAtFixedEnds(tx: Transaction, actor: string, limit: number): Promise<number> {
+  const moved = await tx.run(moveFixedEnds, { actor, limit, position: tx.head.position });
+  for (const retiree of moved) {
+    const { position, id, sourceId, subscriberId, trackedRef, reason, retireAt } = retiree;
     tx.appended({
       position,
       occurredAt: tx.now,
@@ -99,10 +83,10 @@ export async function retireAtFixedEnds(
       retireAt,
       detail: null,
     });
-    followUp(tx, { id, sourceId, subscriberId, trackedRef, routed, stopsSubscriber, liveSince }, actor, reason, null);
+    followUp(tx, retiree, actor, reason, null);
   }
-  if (rows[0]) noteLateness(tx, new Date(rows[0][9]));
-  return { retired: rows.length, left: due - rows.length };
+  if (moved[0]) noteLateness(tx, moved[0].retireAt);
+  return moved.length;
 }
 
 export const noteLateness = (tx: Transaction, dueAt: Date): void =>

@@ -4,7 +4,6 @@ import { NoticeType } from "../../gen/lapse/v1/notification.js";
 import type { EventDetail } from "../db/schema/index.js";
 import { exhausted } from "../errors.js";
 import { withdrawNotices } from "../notices/notify.js";
-import { policyOf } from "../policies/policy.js";
 import { type Clocks, isDue, type Policy, plan, samePlan } from "../rules/plan.js";
 import type { ResourceRow } from "../signals/queries.js";
 import type { Transaction } from "../writes/transaction.js";
@@ -70,8 +69,31 @@ export function settle(tx: Transaction, subscription: Settling, change: Change):
     revision,
     retiredAt: null,
   };
-  const identity = { id, sourceId, subscriberId, trackedRef, routed, stopsSubscriber, waitKind };
-  tx.queue(saveLive, { ...identity, ...policyOf(subscription), ...standing, stepAt: step?.at ?? null });
+  const { mode, deadline, graceSecs, idleSecs, idleGraceSecs } = subscription;
+  const { stale, liveSince } = standing;
+  const stepAt = step?.at ?? null;
+  tx.queue(saveLive, {
+    id,
+    sourceId,
+    subscriberId,
+    trackedRef,
+    routed,
+    stopsSubscriber,
+    waitKind,
+    mode,
+    deadline,
+    graceSecs,
+    idleSecs,
+    idleGraceSecs,
+    retireAt,
+    reason,
+    retiring,
+    stale,
+    clocks,
+    stepAt,
+    liveSince,
+    revision,
+  });
   if (retireAt) tx.visitBy(step?.at ?? retireAt);
   return standing;
 }

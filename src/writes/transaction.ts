@@ -115,7 +115,21 @@ export class Transaction implements Connection {
 
   /** Appends to the event log. Positions come from the locked head, so their order is commit order. */
   append(draft: Omit<LogEvent, "position" | "occurredAt">): LogEvent {
-    const event = { position: this.head.position + 1, occurredAt: this.now, ...draft };
+    const { type, subscriptionId, sourceId, subscriberId, trackedRef, actor, reason, retireAt, detail } = draft;
+    const [position, occurredAt] = [this.head.position + 1, this.now];
+    const event = {
+      position,
+      occurredAt,
+      type,
+      subscriptionId,
+      sourceId,
+      subscriberId,
+      trackedRef,
+      actor,
+      reason,
+      retireAt,
+      detail,
+    };
     this.queue(insertEvents, event);
     this.appended(event);
     return event;
@@ -152,10 +166,8 @@ export class Transaction implements Connection {
     }
   }
 
-  private start<Row>({ bind, ...statement }: Statement<Row>, params: Params): Promise<Row[]> {
+  private start<Row>(statement: Statement<Row>, params: Params): Promise<Row[]> {
     this.sentAt = performance.now();
-    // Bound here, so that a missing parameter throws into the caller even if nobody awaits the rows.
-    const values = bind({ workspaceId: this.workspaceId, now: this.now, ...params });
-    return runStatement(this.sendNow, { ...statement, bind: () => values }, params, { prepare: true });
+    return runStatement(this.sendNow, statement, { workspaceId: this.workspaceId, now: this.now, ...params });
   }
 }

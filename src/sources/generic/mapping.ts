@@ -1,9 +1,9 @@
-import { createHash } from "node:crypto";
 import { LifecycleSignal } from "../../../gen/lapse/v1/lifecycle_signal.js";
 import { invalid, quote } from "../../errors.js";
 import { Programs, toCelValue } from "../../expressions/programs.js";
 import { text } from "../../input/fields.js";
 import { LIMITS } from "../../rules/limits.js";
+import { sha256 } from "../../rules/sha256.js";
 import { checkPayload, checkSignal } from "../../signals/check.js";
 import type { Config } from "../adapter.js";
 import { readEventTime } from "../event-time.js";
@@ -78,7 +78,7 @@ export async function toSignal(config: Config, event: CloudEvent): Promise<Lifec
 /** A CloudEvent's id is unique only within its own `source`. */
 function idOf({ source, id }: CloudEvent): string {
   const whole = id === undefined ? "" : `${source} ${id}`;
-  return Buffer.byteLength(whole) > LIMITS.keyBytes ? createHash("sha256").update(whole).digest("hex") : whole;
+  return Buffer.byteLength(whole) > LIMITS.keyBytes ? sha256(whole, "hex") : whole;
 }
 
 function readTerminal(value: unknown): boolean | undefined {
