@@ -31,6 +31,7 @@ ${Object.entries(BENCHMARKS)
 
 Options:
   --scale <factor>         multiplies sizes and durations; 0.02 makes a smoke run (default 1)
+  --rounds <count>         repeats each timed row, the contenders in turn, and reports medians (default 1)
   --duration <duration>    how long the churn lasts, such as 30s (default 10m, times the scale)
   --out <file>             also write the results as JSON, which bench/chart.js draws
   --database-url <url>     a superuser on Postgres 15 or newer, in place of a temporary embedded one
@@ -43,6 +44,7 @@ export function readOptions(args) {
     allowPositionals: true,
     options: {
       scale: { type: "string", default: "1" },
+      rounds: { type: "string", default: "1" },
       duration: { type: "string" },
       out: { type: "string" },
       "database-url": { type: "string" },
@@ -57,6 +59,7 @@ export function readOptions(args) {
   return {
     names: selected(positionals),
     scale,
+    rounds: positive("--rounds", Math.floor(Number(values.rounds)), "1 or more"),
     churnSecs: positive("--duration", churnSecs, "a duration such as 30s or 10m"),
     graphilePollMs: positive("--graphile-poll-ms", Number(values["graphile-poll-ms"]), "a number above 0"),
     out: values.out,

@@ -51,8 +51,9 @@ async function runOne(bench, name) {
   console.error(`Running ${name}`);
   const start = performance.now();
   try {
-    const result = await (await import(`./benchmarks/${name}.js`)).run(bench);
-    return { name, tookSecs: Math.round((performance.now() - start) / 1000), ...result };
+    const rounds = [];
+    const result = await (await import(`./benchmarks/${name}.js`)).run({ ...bench, rounds });
+    return { name, tookSecs: Math.round((performance.now() - start) / 1000), ...result, rounds };
   } catch (error) {
     if (!interrupted) console.error(error);
     process.exitCode = 1;

@@ -48,6 +48,9 @@ const asReason = (kind: string): string => kind.toUpperCase().replaceAll(" ", "_
 export const notFound = (kind: string, id: string, advice: string): LapseError =>
   new LapseError("NOT_FOUND", `${asReason(kind)}_NOT_FOUND`, `${kind} ${quote(id)} does not exist; ${advice}`);
 
+export const workspaceNotFound = (name: string): LapseError =>
+  notFound("workspace", name, "check the name, or create it");
+
 export const alreadyExists = (kind: string, id: string, advice: string): LapseError =>
   new LapseError(
     "ALREADY_EXISTS",

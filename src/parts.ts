@@ -41,7 +41,7 @@ export function buildParts(settings: Settings, db: Database, log: Logger): Core 
     settings,
     db,
     writer,
-    feed: new Feed(db),
+    feed: new Feed(db, db.topology.pooled && !settings.directDatabaseUrl ? "unhinted" : "hinted"),
     bells: new Bells(),
     uptime,
     outbound: new Outbound(new AddressGuard(settings.allowedNetworks)),

@@ -52,6 +52,14 @@ export const urlOf = (example: string, ...schemes: string[]) => ({
   secret: true as const,
 });
 
+export const postgresUrl = {
+  expects: "a URL like postgres://user:password@host:5432/database, with special characters percent-encoded",
+  // A URL for a Unix socket may have a user and no host, which only pg's parser accepts.
+  parse: (text: string) =>
+    /^postgres(ql)?:\/\//.test(text) && URL.canParse(text.replace("@/", "@host/")) ? text : undefined,
+  secret: true,
+} as const;
+
 export const headerWord = {
   expects: "one word of printable ASCII",
   parse: (text: string) => (/^[!-~]+$/.test(text) ? text : undefined),

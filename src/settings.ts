@@ -9,6 +9,7 @@ import {
   passphrase,
   path,
   port,
+  postgresUrl,
   retention,
   type Setting,
   urlOf,
@@ -30,19 +31,12 @@ export const SETTINGS = {
     env: "DATABASE_URL",
     flag: "--database-url <url>",
     help: "Postgres 15 or newer; without it, an embedded one runs",
-    expects: "a URL like postgres://user:password@host:5432/database, with special characters percent-encoded",
-    // A URL for a Unix socket may have a user and no host, which only pg's parser accepts.
-    parse: (text) =>
-      /^postgres(ql)?:\/\//.test(text) && URL.canParse(text.replace("@/", "@host/")) ? text : undefined,
-    secret: true,
+    ...postgresUrl,
   },
   directDatabaseUrl: {
     env: "LAPSE_DIRECT_DATABASE_URL",
     help: "the same database past its pooler, for wake-ups",
-    expects: "a URL like DATABASE_URL",
-    parse: (text) =>
-      /^postgres(ql)?:\/\//.test(text) && URL.canParse(text.replace("@/", "@host/")) ? text : undefined,
-    secret: true,
+    ...postgresUrl,
   },
   dataDir: {
     env: "LAPSE_DATA_DIR",

@@ -1,8 +1,10 @@
 // Lapse's rows again, each on a copy of a database that already holds 100,000 or 1,000,000 live subscriptions.
+
 import { createSubscriptions, lapse, SOURCE } from "../contenders/lapse.js";
 import { startLapseServer } from "../support/lapse-server.js";
 import { cpuMs, peakResidentMegabytes } from "../support/proc.js";
 import { atMost, cost, formatNumber, rate, under } from "../support/results.js";
+import { inRounds } from "../support/rounds.js";
 import { scoped } from "../support/scope.js";
 import { newSubscriptions, subscriptionId } from "../support/subscriptions.js";
 import { now, sleep, timed } from "../support/time.js";
@@ -16,7 +18,8 @@ import { BATCHED, ONE_BY_ONE, signalStream } from "../workloads/signal-stream.js
 const SIZES = [100_000, 1_000_000];
 const LOAD_STEP = 50_000;
 const MONTH_MS = 30 * 86_400_000;
-const IDLE = { afterMs: 10_000, forMs: 20_000 };
+// Long enough to hold one visit of autovacuum to each database.
+const IDLE = { afterMs: 10_000, forMs: 60_000 };
 
 const ROWS = [
   { key: "burst", figure: rate, title: "Burst", unit: "retirements/s" },
@@ -34,8 +37,12 @@ export const run = (bench) =>
     const [fewest, most] = SIZES.map(bench.scaled);
     const smaller = await load(bench, defer, fewest);
     const larger = await load(bench, defer, most, smaller);
-    const small = await measure(bench, { ...smaller, fewest });
-    const large = await measure(bench, { ...larger, fewest });
+    const timings = await inRounds(bench, async () => ({
+      small: await measure(bench, { ...smaller, fewest }),
+      large: await measure(bench, { ...larger, fewest }),
+    }));
+    const small = { ...timings.small, ...(await measureIdle(bench, smaller)) };
+    const large = { ...timings.large, ...(await measureIdle(bench, larger)) };
 
     const both = (key) => ({
       [`${formatNumber(fewest)} live`]: small[key],
@@ -102,7 +109,6 @@ async function measure(bench, population) {
     ...(await onCopy(async (running) => ({
       ...(await reads(running, population, scaled(READ_SAMPLES))),
       dashboard: await slowestPage(running.server, population),
-      ...(await idle(bench, running.server)),
     }))),
   };
   return { ...figures, resident };
@@ -123,6 +129,8 @@ async function slowestPage(server, { first }) {
     times.push(await timed(() => server.page(path)));
   return Math.max(...times);
 }
+
+const measureIdle = (bench, { template }) => trial(bench, lapse, ({ server }) => idle(bench, server), { template });
 
 /** With one watcher and one signal stream open. */
 async function idle({ postgres, scaled }, server) {

@@ -1,6 +1,8 @@
 // A burst of its own, so that these calls do not slow the one that is compared with the peers.
+
 import { lapse, toMessage } from "../contenders/lapse.js";
 import { cost, under } from "../support/results.js";
+import { inRounds } from "../support/rounds.js";
 import { percentile } from "../support/statistics.js";
 import { newSubscriptions } from "../support/subscriptions.js";
 import { timed } from "../support/time.js";
@@ -12,6 +14,14 @@ const GAP_MS = 10;
 const WARM_UP_CALLS = 500;
 
 export async function run(bench) {
+  const { calls, ...tails } = await inRounds(bench, () => measure(bench));
+  return {
+    figures: [cost(`Calls during the burst, p99 of ${calls} each`, "ms", tails)],
+    targets: Object.entries(tails).map(([call, ms]) => under(`${call}, p99`, ms, 100, "ms")),
+  };
+}
+
+async function measure(bench) {
   const samples = await trial(bench, lapse, async (running) => {
     // A connection apart from the watcher's, as another caller would have.
     const { subscriptions } = running.server.connect();
@@ -28,11 +38,7 @@ export async function run(bench) {
   });
   const creates = samples.map(([createMs]) => createMs);
   const gets = samples.map(([, getMs]) => getMs);
-  const tails = { Create: percentile(creates, 99), Get: percentile(gets, 99) };
-  return {
-    figures: [cost(`Calls during the burst, p99 of ${samples.length} each`, "ms", tails)],
-    targets: Object.entries(tails).map(([call, ms]) => under(`${call}, p99`, ms, 100, "ms")),
-  };
+  return { calls: samples.length, Create: percentile(creates, 99), Get: percentile(gets, 99) };
 }
 
 function* until(isOver) {

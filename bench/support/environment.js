@@ -4,7 +4,7 @@ import { etcdVersion } from "./etcd-server.js";
 import { lapseVersion, peerVersions } from "./peers.js";
 
 /** What a reader needs to judge the figures, or to repeat them. */
-export function describeEnvironment({ options: { scale, churnSecs, graphilePollMs, databaseUrl }, postgres }) {
+export function describeEnvironment({ options: { scale, rounds, churnSecs, graphilePollMs, databaseUrl }, postgres }) {
   const git = spawnSync("git", ["describe", "--always", "--dirty"], { cwd: new URL(".", import.meta.url) });
   return {
     date: new Date().toISOString(),
@@ -24,7 +24,7 @@ export function describeEnvironment({ options: { scale, churnSecs, graphilePollM
       ...peerVersions,
     },
     postgres: { embedded: !databaseUrl, ...postgres.settings },
-    options: { scale, churnSecs, graphilePollMs },
+    options: { scale, rounds, churnSecs, graphilePollMs },
   };
 }
 

@@ -8,4 +8,4 @@ export const sum = (numbers) => numbers.reduce((total, number) => total + number
 export const mean = (numbers) => sum(numbers) / numbers.length;
 
 export const mapValues = (object, map) =>
-  Object.fromEntries(Object.entries(object).map(([key, value]) => [key, map(value)]));
+  Object.fromEntries(Object.entries(object).map(([key, value]) => [key, map(value, key)]));

@@ -1,4 +1,5 @@
 import { Consumer } from "./consumer.js";
+import { inRounds } from "./rounds.js";
 import { scoped } from "./scope.js";
 
 /**
@@ -31,8 +32,10 @@ export function trial(bench, contender, workload, { template, settings } = {}) {
   });
 }
 
-/** One trial for each contender that can run here, in turn. Returns the results by contender's name. */
-export async function trials(bench, contenders, workloadFor) {
+/** In each round, one trial for each contender that can run here. Returns the results by contender's name. */
+export const trials = (bench, contenders, workloadFor) => inRounds(bench, () => round(bench, contenders, workloadFor));
+
+async function round(bench, contenders, workloadFor) {
   const results = {};
   for (const contender of contenders) {
     if (contender.absence) {

@@ -11,6 +11,8 @@ import { otherWorkspace } from "./scope.js";
 // Together these keep the promise that a revoked key is dead on every replica within 5 seconds.
 const REVIEW_EVERY_MS = 1000;
 const TRUST_FOR_MS = 3500;
+// Then there is only the first key to look out for.
+const TICKS_WITH_NO_KEY_IN_USE = 4;
 const FORGET_AFTER_MS = 10_000;
 
 export interface Credentials {
@@ -69,9 +71,11 @@ export class Keyring extends EventEmitter<{ change: [workspaceId: string] }> {
 
   async start(): Promise<void> {
     await this.checkKeyless();
+    let ticks = 0;
     this.timer = setInterval(() => {
       this.endUntrusted();
-      if (this.reviews < 2) void this.review();
+      const everyTicks = this.known.size > 0 ? 1 : TICKS_WITH_NO_KEY_IN_USE;
+      if (++ticks % everyTicks === 0 && this.reviews < 2) void this.review();
     }, REVIEW_EVERY_MS);
   }
 

@@ -29,18 +29,20 @@ process.stdout.on("error", (error: NodeJS.ErrnoException) => {
 });
 
 const program = new Command("lapse")
-  .description("Event subscriptions as leases: they retire when their resource ends or their deadline passes.")
+  .description(
+    "Event subscriptions as leases: they retire when their resource ends, their deadline passes or they go idle.",
+  )
   .version(version)
   .exitOverride()
   .configureOutput({ outputError: (text, write) => write(`lapse: ${usageError(text)}\n`) });
 
 addServerCommands(program);
 addSourceCommands(program);
-addLeaseCommands(program, addSubscriptionCommands(program));
+const sub = addSubscriptionCommands(program);
+addLeaseCommands(program, sub);
 addFollowCommand(program);
 addPolicyCommands(program);
-addSignalCommands(program);
-addFileCommands(program);
+addFileCommands(sub, addSignalCommands(program));
 addEventCommands(program);
 addInboxCommands(program);
 addSubscriberCommands(program);
@@ -49,7 +51,7 @@ addWebhookCommands(program);
 addCursorCommands(program);
 addPollCommands(program);
 addGcCommand(program);
-addStatusCommands(program, program.commands.find((command) => command.name() === "sub") as Command);
+addStatusCommands(program, sub);
 addAlertCommands(program);
 addWorkspaceCommands(program);
 addKeyCommands(program);

@@ -56,7 +56,7 @@ export class Database implements Connection {
   constructor(
     connectionString: string,
     poolSize: number,
-    private readonly topology: Topology = { pooled: false, sharded: false },
+    readonly topology: Topology = { pooled: false, sharded: false },
   ) {
     this.pool = new pg.Pool({
       ...clientConfig(connectionString),

@@ -4,8 +4,8 @@ import { type LogPoint, pointAt, samePoint } from "./cursor.js";
 import { readHeads } from "./queries.js";
 import { Tail } from "./tail.js";
 
-// Finds events whose hint was lost: one query for all watched workspaces.
-const POLL_EVERY_MS = 1000;
+// Finds events whose hint was lost, or where no hints come, all of them: one query for all watched workspaces.
+const POLL_EVERY_MS = { hinted: 5000, unhinted: 1000 };
 
 /** Keeps a tail for each workspace that is being watched on this replica. */
 export class Feed {
@@ -13,7 +13,10 @@ export class Feed {
   private poller: NodeJS.Timeout | undefined;
   private polling = false;
 
-  constructor(private readonly db: Connection) {}
+  constructor(
+    private readonly db: Connection,
+    private readonly hinting: keyof typeof POLL_EVERY_MS,
+  ) {}
 
   /** `newest` is the end of the log as the watcher just read it. Every join needs its `leave`. */
   join(workspaceId: string, newest: LogPoint): Tail {
@@ -23,7 +26,7 @@ export class Feed {
     tail.watchers++;
     // A new tail has missed whatever committed since `newest` was read.
     if (tail !== current || tail.end.position < newest.position) void tail.catchUp();
-    this.poller ??= setInterval(() => this.poll(), POLL_EVERY_MS);
+    this.poller ??= setInterval(() => this.poll(), POLL_EVERY_MS[this.hinting]);
     return tail;
   }
 

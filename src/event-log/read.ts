@@ -1,5 +1,5 @@
 import type { Connection } from "../db/connection.js";
-import { LapseError, notFound } from "../errors.js";
+import { LapseError, workspaceNotFound } from "../errors.js";
 import { type LogPoint, pointAt, pointOf, samePoint } from "./cursor.js";
 import type { EventFilter, LogEvent } from "./event.js";
 import { readBounds, selectEvents } from "./queries.js";
@@ -53,7 +53,7 @@ export async function readLog(
 
 async function locate(db: Connection, workspaceId: string, from: LogPoint | undefined, to: number) {
   const [row] = await db.run(readBounds, { workspaceId, from: from?.position ?? 0, to });
-  if (!row) throw notFound("workspace", workspaceId, "create it first");
+  if (!row) throw workspaceNotFound(workspaceId);
   const oldest = pointAt(row.purgedPosition, row.purgedEventAt);
   if (from && from.position < oldest.position) {
     throw outOfRange("CURSOR_EXPIRED", "is older than the events that are kept");

@@ -5,7 +5,7 @@ import { selectRules, toAlertRule } from "../alerts/queries.js";
 import type { Caller, Core } from "../core.js";
 import type { Connection } from "../db/connection.js";
 import type { Statement } from "../db/statement.js";
-import { notFound } from "../errors.js";
+import { workspaceNotFound } from "../errors.js";
 import { describeAlert } from "../rules/alerts.js";
 import { formatRoughly } from "../rules/duration.js";
 import { UNHEALTHY_AFTER_FAILURES } from "../rules/poll-schedule.js";
@@ -49,7 +49,7 @@ export const getOverview = async ({ overviews }: Core, { workspaceId }: Caller):
 
 async function takeOverview(db: Connection, workspaceId: string): Promise<api.Overview> {
   const [head] = await db.run(queries.selectStandings, { workspaceId });
-  if (!head) throw notFound("workspace", workspaceId, "create it first");
+  if (!head) throw workspaceNotFound(workspaceId);
   const { now, liveCount, retiredCount, totals, flagged } = head;
   const figure = async (figureOf: Statement<{ value: number }>): Promise<number> =>
     (await db.run(figureOf, { workspaceId, now, limit: null }))[0]?.value ?? 0;

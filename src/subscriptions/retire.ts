@@ -160,16 +160,12 @@ function tallyOf(tx: Transaction): Tally {
   tx.afterCommit.push(() => {
     const links = [...tally.traceparents].map(linkTo).filter((link): link is Link => link !== undefined);
     const span = tracer.startSpan("lapse.retire", { startTime, links });
-    for (const [reason, count] of tally.counts) {
-      const label = reasonName(reason);
-      tx.metrics.retirements.add(count, { reason: label });
-      span.setAttribute(`lapse.retired.${label}`, count);
-    }
-    // Later, so that the next set need not wait for it.
-    setTimeout(() => {
-      for (const secs of tally.lifetimes) tx.metrics.lifetimes.record(secs);
-    }, 3);
+    for (const [reason, count] of tally.counts) span.setAttribute(`lapse.retired.${reasonName(reason)}`, count);
     span.end();
+    tx.metrics.later(() => {
+      for (const [reason, count] of tally.counts) tx.metrics.retirements.add(count, { reason: reasonName(reason) });
+      for (const secs of tally.lifetimes) tx.metrics.lifetimes.record(secs);
+    });
   });
   return tally;
 }

@@ -6,6 +6,7 @@ import type { ErrorCode, LapseError } from "../errors.js";
 import { version } from "../package-files.js";
 import { instruments } from "./instruments.js";
 
+const LATER_MS = 3;
 const STEPS = ["queued", "leased", "acked", "failed", "dead"] as const;
 const LONG_SECONDS = [60, 600, 3600, 21_600, 86_400, 259_200, 604_800, 2_592_000];
 const REFUSALS: ErrorCode[] = ["UNAUTHENTICATED", "PERMISSION_DENIED", "RESOURCE_EXHAUSTED"];
@@ -92,8 +93,17 @@ export function createMetrics() {
   defined.gcFailures.add(0, { pass: "retire" });
   defined.watchers.add(0);
 
+  const unrecorded: (() => void)[] = [];
+  const record = (): void => {
+    for (const recording of unrecorded.splice(0)) recording();
+  };
+
   return {
     ...defined,
+    /** Records once answers and the next transaction are on their way, or before `/metrics` is read. */
+    later(recording: () => void): void {
+      if (unrecorded.push(recording) === 1) setTimeout(record, LATER_MS);
+    },
     countPolls(provider: string, source: string, outcomes: string[], remaining: number | undefined): void {
       for (const outcome of outcomes) polls.add(1, { provider, outcome });
       if (remaining !== undefined) rateLimits.set(source, { provider, remaining, at: performance.now() });
@@ -101,6 +111,9 @@ export function createMetrics() {
     countRefusal({ code, reason }: LapseError): void {
       if (REFUSALS.includes(code)) refusals.add(1, { reason: reason.toLowerCase() });
     },
-    toPrometheus: async () => serializer.serialize((await reader.collect()).resourceMetrics),
+    async toPrometheus(): Promise<string> {
+      record();
+      return serializer.serialize((await reader.collect()).resourceMetrics);
+    },
   };
 }

@@ -3,7 +3,7 @@ import type * as api from "../../gen/lapse/v1/workspace.js";
 import { otherWorkspace } from "../access/scope.js";
 import type { Caller, Core } from "../core.js";
 import type { Connection } from "../db/connection.js";
-import { invalid, notFound, quote } from "../errors.js";
+import { invalid, quote, workspaceNotFound } from "../errors.js";
 import { required, text } from "../input/fields.js";
 import { readMask } from "../input/mask.js";
 import { Page } from "../input/paging.js";
@@ -76,6 +76,6 @@ export async function listWorkspaces(
 
 export async function findWorkspace(db: Connection, name: string): Promise<api.Workspace> {
   const [workspace] = await db.run(selectWorkspace, { name });
-  if (!workspace) throw notFound("workspace", name, "check the name, or create it");
+  if (!workspace) throw workspaceNotFound(name);
   return workspace;
 }

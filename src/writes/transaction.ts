@@ -56,9 +56,10 @@ export class Transaction implements Connection {
     this.metrics = metrics;
     this.uptime = uptime;
     this.settings = settings;
-    this.afterCommit.push(() => {
+    const addCounts = (): void => {
       for (const [tally, count] of this.counts) tally.add(count);
-    });
+    };
+    this.afterCommit.push(() => this.counts.size > 0 && metrics.later(addCounts));
     this.head = { ...headAtStart };
   }
 

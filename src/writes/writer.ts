@@ -1,7 +1,7 @@
 import { EventEmitter } from "node:events";
 import { type Connection, runStatement } from "../db/connection.js";
 import type { Database } from "../db/database.js";
-import { isUnavailable, LapseError, notFound } from "../errors.js";
+import { isUnavailable, LapseError, workspaceNotFound } from "../errors.js";
 import { lockHead } from "./queries.js";
 import { type Surroundings, Transaction } from "./transaction.js";
 
@@ -152,7 +152,7 @@ export class Writer extends EventEmitter<{ commit: [Transaction] }> {
       };
       // Each statement takes its snapshot when the one before has ended, so these reads are under the lock.
       const [[locked], found] = await Promise.all([db.run(lockHead), read(db)]);
-      if (!locked) throw notFound("workspace", workspaceId, "create it first");
+      if (!locked) throw workspaceNotFound(workspaceId);
       const { now, ...head } = locked;
       const tx = new Transaction(send, workspaceId, now, head, this.surroundings);
       const result = await work(tx, found as Read);

@@ -22,8 +22,7 @@ export function fileCommands({ server }, key = "") {
     );
     try {
       const program = new Command().exitOverride();
-      for (const name of ["sub", "signal"]) program.command(name);
-      addFileCommands(program);
+      addFileCommands(program.command("sub"), program.command("signal"));
       const code = await program
         .parseAsync([...args, "--addr", server.grpcAddress], { from: "user" })
         .then(() => 0, report);

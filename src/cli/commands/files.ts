@@ -55,13 +55,10 @@ async function refuseMistyped(
   if (subscriptions.length === 0) await client.sources.getSource({ id: sourceId });
 }
 
-/** Adds to the `sub` and `signal` commands, which must be there already. */
-export function addFileCommands(program: Command): void {
-  const under = (name: string) => program.commands.find((command) => command.name() === name) as Command;
-
+export function addFileCommands(sub: Command, signal: Command): void {
   remote<ImportOptions>(
     withLoadFlags(
-      under("sub")
+      sub
         .command("import [file]")
         .description("add subscriptions from JSON, JSON Lines or CSV, in a file or piped in; safe to repeat")
         .option("--subscriber <id>", "the holder of records that name none"),
@@ -72,7 +69,7 @@ export function addFileCommands(program: Command): void {
   );
 
   remote<ExportFlags>(
-    under("sub")
+    sub
       .command("export [file]")
       .description("write subscriptions, live and retired, to a file or standard output")
       .addOption(new Option("--format <format>", "the format (default: from the name, or jsonl)").choices(FORMATS))
@@ -99,7 +96,7 @@ export function addFileCommands(program: Command): void {
 
   remote<LoadOptions>(
     withLoadFlags(
-      under("signal")
+      signal
         .command("push [file]")
         .description("send signals from JSON, JSON Lines or CSV, in a file or piped in; safe to repeat"),
       SIGNAL_FIELDS,

@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import type { Command } from "commander";
 import { pause } from "../../async/wakeup.js";
 import { version } from "../../package-files.js";
@@ -56,6 +57,8 @@ function withSettings(command: Command, names: (keyof Settings)[]): () => Settin
 }
 
 async function runServer(settings: Settings): Promise<void> {
+  // On a large machine V8 would let garbage grow to three times what is in use.
+  setFlagsFromString("--heap-growing-percent=50");
   const stopRequested = new Promise<NodeJS.Signals>((resolve) => {
     const stop = (signal: NodeJS.Signals): void => {
       setTimeout(() => process.exit(0), STOP_MS).unref();

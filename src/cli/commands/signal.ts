@@ -8,7 +8,7 @@ import { remote } from "../remote.js";
 
 type SendFlags = Partial<api.LifecycleSignal> & { source: string; live?: boolean; allow?: string[] };
 
-export function addSignalCommands(program: Command): void {
+export function addSignalCommands(program: Command): Command {
   const signal = program.command("signal").description("tell Lapse what happened to a resource");
 
   remote<SendFlags>(
@@ -61,4 +61,5 @@ export function addSignalCommands(program: Command): void {
       );
     },
   );
+  return signal;
 }

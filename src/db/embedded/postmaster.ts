@@ -20,8 +20,6 @@ const SETTINGS = {
   log_min_error_statement: "panic",
   log_error_verbosity: "terse",
   log_checkpoints: "off",
-  // Tables turn over quickly, and can grow from nothing in seconds.
-  autovacuum_naptime: "10s",
   random_page_cost: "1.1",
   jit: "off",
 };
