@@ -1,12 +1,15 @@
 import { fromBinary } from "@bufbuild/protobuf";
 import fc from "fast-check";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { Page } from "../../src/input/paging.js";
+import { startWithKeys } from "../support/keys.js";
 import { encode, fieldPaths, RPCS, rpcNamed } from "./contract.js";
 import { damaged, expression, hostileText } from "./hostile.js";
 import { populate } from "./known.js";
 import { OUTBOUND, requestsFor } from "./requests.js";
-import { ANSWERS, search, startTarget, UNHURRIED } from "./target.js";
+import { ANSWERS, search, sender, startTarget, UNHURRIED } from "./target.js";
+
+const taking = (name) => RPCS.filter(({ input }) => input.fields.some((field) => field.name === name));
 
 /** Reports an RPC's first failing request, and goes on to the next. Returns how many were accepted. */
 async function expectAnswers(label, arbitrary, count, send) {
@@ -64,11 +67,10 @@ test(
   },
 );
 
-test("damaged and forged cursors and page tokens, and any filter, get an answer", UNHURRIED, async () => {
+test("damaged and forged cursors, damaged page tokens, and any filter get an answer", UNHURRIED, async () => {
   const target = await startTarget();
   const { known } = await populate(target);
   const call = (rpc, request) => target.send(rpc, encode(rpc.input, request));
-  const taking = (name) => RPCS.filter(({ input }) => input.fields.some((field) => field.name === name));
 
   const [cursor] = known.cursor;
   const number = fc.constantFrom("0", "1", "zzzzzzzzzz", ...cursor.split("-").slice(0, 2));
@@ -82,14 +84,6 @@ test("damaged and forged cursors and page tokens, and any filter, get an answer"
     const { nextPageToken } = fromBinary(rpc.output, (await call(rpc, request)).response);
     await expectAnswers(rpc.name, damaged(nextPageToken), 8, (page_token) => call(rpc, { ...request, page_token }));
   }
-  // A token's check is no secret, so a caller can put anything in one.
-  const place = fc.array(fc.oneof(hostileText, fc.constantFrom("0", "253402300800000", "999999999999999")));
-  const lists = { PreviewCleanup: ["preview", "default", undefined], ListSources: ["sources", "default"] };
-  for (const [name, conditions] of Object.entries(lists)) {
-    const page = new Page({ pageSize: 0, pageToken: "" }, conditions);
-    const send = (parts) => call(rpcNamed(name), { page_token: page.token(parts) });
-    expect(await expectAnswers(`${name}, forged`, place, 30, send)).toBeGreaterThan(0);
-  }
 
   const subscribe = (expression) =>
     call(rpcNamed("CreateSubscription"), {
@@ -100,4 +94,24 @@ test("damaged and forged cursors and page tokens, and any filter, get an answer"
   const results = await target.publish(...values.map((a) => ({ ref: "r", payload: { a, list: values } })));
   expect(results.map(({ error }) => error)).toEqual(values.map(() => ""));
   await target.expectUnharmed();
+});
+
+test("every list answers a forged page token", UNHURRIED, async () => {
+  // A token's check is no secret, so a caller can put anything in one. This spares working out each list's.
+  const check = vi.spyOn(Page.prototype, "check").mockReturnValue("check");
+  onTestFinished(() => check.mockRestore());
+  const { server, create, publish } = await startWithKeys();
+  await create();
+  await publish({ ref: "r" });
+  const send = sender(server.grpcAddress);
+  const part = fc.oneof(hostileText, fc.constantFrom("0", "1", "253402300800000", "999999999999999", "1-1-00000000"));
+  for (const rpc of taking("page_token")) {
+    await expectAnswers(rpc.name, fc.array(part, { maxLength: 4 }), 30, (place) => {
+      const page_token = Page.prototype.token(place);
+      return send(rpc, encode(rpc.input, { subscriber_id: "agent", source_id: "repo", page_token }));
+    });
+  }
+  expect(new Set(check.mock.contexts.map(({ conditions }) => conditions?.[0]).filter(Boolean)).size).toBe(
+    taking("page_token").length,
+  );
 });

@@ -79,7 +79,7 @@ export async function startTarget(env = {}) {
 }
 
 /** Sends bytes to an RPC, and gives its status and first response. */
-function sender(address) {
+export function sender(address) {
   const asIs = (bytes) => Buffer.from(bytes);
   const describe = ({ parent, name, methodKind }) => ({
     path: `/${parent.typeName}/${name}`,

@@ -23,15 +23,18 @@ export function text(value: unknown): string {
   return refuse("Give text, in quotes.");
 }
 
+/** A single value as a cell would spell it. An object or a list has no spelling, so every reader of words refuses it. */
+const spelling = (value: unknown): string => (typeof value === "object" ? "" : String(value).trim());
+
 export function flag(value: unknown): boolean {
-  const word = String(value).trim();
+  const word = spelling(value);
   if (/^(true|yes|y|1)$/i.test(word)) return true;
   return /^(false|no|n|0)$/i.test(word) ? false : refuse("Give true or false.");
 }
 
 function wholeNumber(value: unknown, fix: string): number {
   // Not "1.000", which is a thousand in some places.
-  const digits = typeof value !== "object" && /^\d+(\.00?|(\.\d+)?e\+?\d+)?$/i.test(String(value).trim());
+  const digits = /^\d+(\.00?|(\.\d+)?e\+?\d+)?$/i.test(spelling(value));
   if (!digits || !Number.isInteger(Number(value))) refuse(fix);
   return Number(value) < 2 ** 32 ? Number(value) : refuse("That is too much; the limit is 4294967295.");
 }
@@ -44,12 +47,7 @@ export const seconds = (value: unknown): number =>
     "Give whole seconds in plain digits, or a duration such as 90s, 24h or 7d.",
   );
 
-export const time = (value: unknown): Date =>
-  parse.time(
-    String(value)
-      .trim()
-      .replace(/ ?(UTC|GMT)$/i, "Z"),
-  );
+export const time = (value: unknown): Date => parse.time(spelling(value).replace(/ ?(UTC|GMT)$/i, "Z"));
 
 export const object = (value: unknown): Record<string, unknown> =>
   isObject(value) ? value : parse.jsonObject(typeof value === "string" ? value : "null");
@@ -79,6 +77,6 @@ export function choice(names: Record<number, string>, prefix: string, synonyms: 
     for (const spelling of [name, prefix + name]) numbers.set(plain(spelling), Number(number));
   }
   return (value) =>
-    numbers.get(plain(String(typeof value === "number" ? names[value] : value))) ??
+    numbers.get(plain(spelling(typeof value === "number" ? names[value] : value))) ??
     refuse(`Use one of ${parse.wordsOf(names).join(", ")}.`);
 }
