@@ -22,7 +22,8 @@ interface Entry extends Outcome {
  * flushed by itself, which costs more than running a small one. If one fails, so do all.
  */
 export class Batch extends pg.Query {
-  /** For the span. */
+  /** These two are for its span. */
+  name = "";
   text = "";
   private readonly entries: Entry[] = [];
   private answered = 0;
@@ -41,6 +42,7 @@ export class Batch extends pg.Query {
     if (this.bytes > MAX_BYTES && this.entries.length > 0) return undefined;
     const entry = { sql, values, parsers: [], rows: [], inserted: 0 };
     this.text += this.entries.push(entry) > 1 ? `;\n${sql.text}` : sql.text;
+    if (sql.name) this.name += this.name ? `,${sql.name}` : sql.name;
     return entry;
   }
 

@@ -1,14 +1,14 @@
-import pg from "pg";
+import type pg from "pg";
 import { batching } from "./batch.js";
 import {
   type Connection,
-  clientConfig,
   databaseUnavailable,
   runStatement,
   type Send,
   type Sql,
   translateError,
 } from "./connection.js";
+import { Pool } from "./pool.js";
 import type { Params, Statement } from "./statement.js";
 import type { Topology } from "./topology.js";
 
@@ -45,7 +45,7 @@ const REPLAN_AFTER = { rows: 500, shareOfWritten: 0.25, maxRows: 20_000, ms: 10_
 
 /** The connection pool. Faults that may pass surface as UNAVAILABLE. */
 export class Database implements Connection {
-  private readonly pool: pg.Pool;
+  private readonly pool: Pool;
   private readonly inUse = new Set<pg.PoolClient>();
   private readonly plannedAt = new WeakMap<pg.PoolClient, { rows: number; ms: number }>();
   private rowsWritten = 0;
@@ -58,15 +58,7 @@ export class Database implements Connection {
     poolSize: number,
     readonly topology: Topology = { pooled: false, sharded: false },
   ) {
-    this.pool = new pg.Pool({
-      ...clientConfig(connectionString),
-      max: poolSize,
-      idleTimeoutMillis: 300_000,
-      pipeline: true,
-    });
-    // A broken connection fails its queries and leaves the pool; unheard, its event would end the process.
-    this.pool.on("error", () => {});
-    this.pool.on("connect", (client) => client.on("error", () => {}));
+    this.pool = new Pool(connectionString, poolSize);
   }
 
   async run<Row>(statement: Statement<Row>, params: Params = {}): Promise<Row[]> {
@@ -132,7 +124,7 @@ export class Database implements Connection {
 
   private async withClient<T>(work: (send: Send, client: pg.PoolClient) => Promise<T>): Promise<T> {
     if (!this.reachable) throw databaseUnavailable();
-    const client = await this.pool.connect().catch((error) => {
+    const client = await this.pool.take().catch((error) => {
       throw databaseUnavailable(error);
     });
     let suspect = false;

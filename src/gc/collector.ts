@@ -4,6 +4,7 @@ import type { Pass } from "./pass.js";
 import { selectEarliest } from "./queries.js";
 
 const SETS_IN_A_TURN = 8;
+const SET_SIZE = { alone: 2000, amongWrites: 750 };
 
 /** What a visit did: the rows that each pass handled, and the errors of those that failed. */
 export interface Visit {
@@ -33,18 +34,19 @@ export class Collector {
    */
   async visit(workspaceId: string, dueBy?: Date): Promise<Visit> {
     const visit: Visit = { counts: new Map(), failures: [] };
-    const due = await this.findDue(workspaceId, dueBy);
+    const { due, position } = await this.findDue(workspaceId, dueBy);
     // They queue together. If each waited behind every write in turn, purging would fall behind a busy workspace.
-    await Promise.all(due.map((pass) => this.takeTurn(workspaceId, pass, visit)));
+    await Promise.all(due.map((pass) => this.takeTurn(workspaceId, pass, position, visit)));
     return visit;
   }
 
   /** A pass that fails must not hold up the others. */
-  private async takeTurn(workspaceId: string, pass: Pass, visit: Visit): Promise<void> {
+  private async takeTurn(workspaceId: string, pass: Pass, position: number, visit: Visit): Promise<void> {
     try {
-      for (let set = 0, count = pass.setSize; set < SETS_IN_A_TURN && count === pass.setSize; set++) {
-        count = await this.run(workspaceId, pass);
-        visit.counts.set(pass.name, (visit.counts.get(pass.name) ?? 0) + count);
+      for (let sets = 0, last = { position, full: true }; sets < SETS_IN_A_TURN && last.full; sets++) {
+        const set = await this.runSet(workspaceId, pass, last.position);
+        visit.counts.set(pass.name, (visit.counts.get(pass.name) ?? 0) + set.count);
+        last = set;
       }
     } catch (error) {
       visit.failures.push(error);
@@ -57,7 +59,7 @@ export class Collector {
   }
 
   /** Under the workspace's lock, so that no write can bring the due time forward unseen. */
-  private findDue(workspaceId: string, dueBy: Date | undefined): Promise<Pass[]> {
+  private findDue(workspaceId: string, dueBy: Date | undefined): Promise<{ due: Pass[]; position: number }> {
     return this.core.writer.write(workspaceId, async (tx) => {
       const [earliest] = await tx.run(this.selectEarliest);
       const now = tx.now.getTime();
@@ -68,18 +70,21 @@ export class Collector {
         return dueBy ? dueAt <= Math.min(dueBy.getTime(), now) : dueAt + slackMs <= now;
       });
       tx.head.dueAt = new Date(next);
-      return due;
+      return { due, position: tx.head.position };
     });
   }
 
-  private run(workspaceId: string, pass: Pass): Promise<number> {
+  private runSet(workspaceId: string, pass: Pass, lastPosition: number) {
     return inSpan(`lapse.gc.${pass.name}`, async (span) => {
-      const count = await this.core.writer.write(workspaceId, (tx) =>
-        pass.run(tx, new Date(tx.now.getTime() - pass.waitMs)),
-      );
-      span.setAttributes({ "lapse.workspace": workspaceId, "lapse.gc.rows": count });
-      this.core.metrics.gcRows.add(count, { pass: pass.name });
-      return count;
+      const set = await this.core.writer.write(workspaceId, async (tx) => {
+        // If others are writing too, they wait for each set, so it is kept small.
+        const limit = tx.head.position === lastPosition ? SET_SIZE.alone : SET_SIZE.amongWrites;
+        const count = await pass.run(tx, new Date(tx.now.getTime() - pass.waitMs), limit);
+        return { count, full: !!pass.repeats && count === limit, position: tx.head.position };
+      });
+      span.setAttributes({ "lapse.workspace": workspaceId, "lapse.gc.rows": set.count });
+      this.core.metrics.gcRows.add(set.count, { pass: pass.name });
+      return set;
     });
   }
 }

@@ -11,10 +11,10 @@ export interface Pass {
   waitMs: number;
   /** How long the loop lets due rows gather, so that it does not run for each one. */
   slackMs: number;
-  /** If given, a set this full is followed by a few more without asking what is due. */
-  setSize?: number;
+  /** It keeps to `limit`, and a full set is followed by a few more without asking what is due. */
+  repeats?: true;
   /** Does one bounded set of the rows whose time is at or before `cutoff`, and counts them. */
-  run(tx: Transaction, cutoff: Date): Promise<number>;
+  run(tx: Transaction, cutoff: Date, limit: number): Promise<number>;
 }
 
 export const GC_ACTOR = "gc";

@@ -73,8 +73,8 @@ export function purgePasses(settings: Settings): Pass[] {
 const keepFor = (secs: number) => ({ waitMs: secs * 1000, slackMs: Math.min(MAX_SLACK_MS, secs * 100) });
 
 const counting =
-  (purge: Statement<queries.Counted>): Pass["run"] =>
-  async (tx, cutoff) =>
+  (purge: Statement<queries.Counted>) =>
+  async (tx: Transaction, cutoff: Date): Promise<number> =>
     (await tx.run(purge, { cutoff }))[0]?.count ?? 0;
 
 async function purgeSubscriptions(tx: Transaction, cutoff: Date): Promise<number> {

@@ -9,8 +9,6 @@ import { resourceDetail } from "../subscriptions/settle.js";
 import { GC_ACTOR, type Pass } from "./pass.js";
 import { firstTime } from "./purge-queries.js";
 
-const SET_SIZE = 2000;
-
 const inWorkspace = eq(live.workspaceId, param("workspaceId"));
 
 const selectDue = query(
@@ -43,10 +41,10 @@ export const retireDue: Pass = {
   earliest: firstTime(live, live.retireAt),
   waitMs: 0,
   slackMs: 0,
-  setSize: SET_SIZE,
-  async run(tx, cutoff) {
-    const retired = await retireAtFixedEnds(tx, GC_ACTOR, SET_SIZE);
-    const due = retired < SET_SIZE ? await tx.run(selectDue, { cutoff, limit: SET_SIZE - retired }) : [];
+  repeats: true,
+  async run(tx, cutoff, limit) {
+    const retired = await retireAtFixedEnds(tx, GC_ACTOR, limit);
+    const due = retired < limit ? await tx.run(selectDue, { cutoff, limit: limit - retired }) : [];
     if (due.length === 0) return retired;
     const resourceOf = await loadResources(
       tx,

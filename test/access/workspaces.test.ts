@@ -55,23 +55,22 @@ test("only the operator names another workspace", async () => {
 test("the GC serves a workspace before another's older backlog is done, and past one that is locked", async () => {
   const { team, clock, db, replica } = await startWithKeys();
   const [big, locked, small] = [await team("big"), await team("locked"), await team("small")];
-  await big.createMany(12_000, () => ttl(10));
+  const last = (await big.createMany(4500, () => ttl(10))).at(-1);
   await locked.create(ttl(10));
   await small.create({ id: "s", ...ttl(20) });
-  await db.sql(`create table public.retirement_order (n serial, workspace_id text);
-    create function public.note() returns trigger language plpgsql
-      as 'begin insert into public.retirement_order (workspace_id) select distinct workspace_id from added; return null; end';
-    create trigger note after insert on lapse.retired_subscriptions referencing new table as added execute function public.note()`);
   await clock.releaseLoop();
   await db.sql("update lapse.workspace_heads set due_at = $1", [clock.in(10)]);
   await (await db.begin()).query("select from lapse.workspace_heads where workspace_id = 'locked' for update");
+  // The backlog cannot end while its last row is held.
+  const holder = await db.begin();
+  await holder.query("select from lapse.live_subscriptions where workspace_id = 'big' and id = $1 for update", [
+    last.id,
+  ]);
   await clock.advance(20);
   void replica().catch(() => {});
 
-  await expect.poll(async () => (await big.client.workspaces.getWorkspace({})).workspace.liveSubscriptions).toBe(0);
-  expect((await small.get("s")).state).toBe(State.RETIRED);
-  const order = (await db.sql("select workspace_id from public.retirement_order order by n")).map(
-    (row) => row.workspace_id,
-  );
-  expect(order.at(-1)).toBe("big");
+  const backlog = async () => (await big.client.workspaces.getWorkspace({})).workspace.liveSubscriptions;
+  await expect.poll(async () => [(await small.get("s")).state, await backlog()]).toEqual([State.RETIRED, 500]);
+  await holder.query("commit");
+  await expect.poll(backlog).toBe(0);
 });

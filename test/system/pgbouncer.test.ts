@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { Link } from "../../src/db/link.js";
 import { migrate } from "../../src/db/migrate.js";
 import { startDebianPostgres, startPgBouncer } from "../support/debian.js";
 import { ids, refused, startReplica, take } from "../support/lapse.js";
@@ -59,13 +60,14 @@ test("a direct URL carries wake-ups, and health follows the pooler", async () =>
   await a.client.sources.createSource({ source: { id: "repo" } });
   await a.create({ trackedResourceRef: "pr:1" });
   const inbox = await b.openInbox();
-  // An inbox polls every 5 seconds, so polling would take 25 for these.
-  const started = performance.now();
-  for (let i = 0; i < 5; i++) {
-    await a.publish({ ref: "pr:1", type: "comment" });
-    await take(inbox, 1);
-  }
-  expect(performance.now() - started).toBeLessThan(10_000);
+  // The inbox would also find it by polling, so a link like the replica's shows that the hint comes.
+  const link = new Link(pooler.url, { pooled: true, directUrl: direct.url });
+  const topics = [];
+  await link.on("hint", (topic) => topics.push(topic)).start();
+  await a.publish({ ref: "pr:1", type: "comment" });
+  await take(inbox, 1);
+  await expect.poll(() => topics).toContain("inbox");
+  await link.stop();
 
   direct.mode = "refuse";
   direct.cut();
