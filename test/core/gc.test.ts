@@ -50,7 +50,10 @@ describe("the loop", () => {
     await db.sql("alter table lapse.retired_subscriptions add constraint broken check (false)");
     await create(ttl(1, { id: "a" }));
     await expect.poll(() => metric('lapse_gc_failures_total{pass="retire"}')).toBeGreaterThan(1);
-    expect(logs.find(({ level }) => level === "error")).toMatchObject({ pass: "retire", err: { code: "23514" } });
+    expect(logs.find(({ level }) => level === "error")).toMatchObject({
+      pass: "retire",
+      err: { message: expect.stringContaining("broken") },
+    });
     expect(await metric("lapse_gc_lag_seconds")).toBeGreaterThan(0);
     expect((await get("a")).state).toBe(State.ACTIVE);
 

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import pg from "pg";
-import { expect, inject, onTestFinished } from "vitest";
+import { expect, inject, onTestFinished, vi } from "vitest";
 import { oneAtATime, queryEach } from "./citus.js";
 import { openSession, withDatabase } from "./sql.js";
 
@@ -20,7 +20,8 @@ export async function createDatabase({ template = inject("postgres").template, o
   const sql = workers.length > 0 ? oneAtATime(query) : query;
   onTestFinished(async () => {
     await pool.end();
-    await queryEach(servers, `drop database ${name} with (force)`);
+    // Citus's maintenance daemon can connect again while the database is being dropped.
+    await vi.waitFor(() => queryEach(servers, `drop database if exists ${name} with (force)`), { timeout: 50_000 });
   });
 
   async function begin(node = url) {

@@ -33,9 +33,10 @@ async function* readRows(client: pg.Client, count: { rows: number }): AsyncGener
   const tables = await workspaceTables(client);
   // A migration that rewrote a table meanwhile would make it look empty to this snapshot.
   for (const { sqlName } of tables) await client.query(`select from ${sqlName} limit 0`);
-  for (const { name, sqlName, columns } of tables) {
+  for (const { name, sqlName } of tables) {
+    // The table's own row: Citus would lose the column names of a subquery's.
     await client.query(`declare backup no scroll cursor for
-      select row_to_json(stored)::text as json from (select ${columns} from ${sqlName}) as stored`);
+      select row_to_json(stored)::text as json from ${sqlName} as stored`);
     for (;;) {
       const { rows } = await client.query(`fetch ${ROWS_PER_FETCH} from backup`);
       if (rows.length === 0) break;
