@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { expect } from "vitest";
+import { expect, vi } from "vitest";
 import { openSession } from "../support/sql.js";
 import { untilAnswered } from "./calls.js";
 import { FREEZE_LIMIT_MS } from "./checker.js";
@@ -71,7 +71,7 @@ async function freeze(run, replica, random) {
   const workspace = random.pick(Object.keys(run.history.workspaces));
   const others = { ...run, replicas: run.replicas.filter((other) => other !== replica) };
   const takeLock = (client, options) => client.subscriptions.renewSubscriptions({ ids: ["all-ann"] }, options);
-  const count = async (where) => (await run.db.sql(`select 1 ${SESSIONS} and ${where}`, [replica.name])).length;
+  const sessions = (where) => run.db.sql(`select pid, state ${SESSIONS} and ${where}`, [replica.name]);
   const locking = "query ~* 'workspace_heads.*for update'";
 
   // A transaction lasts milliseconds. So the replica is stopped while it queues for the lock, and is then given it.
@@ -80,14 +80,19 @@ async function freeze(run, replica, random) {
   await session.query("select 1 from lapse.workspace_heads where workspace_id = $1 for update", [workspace]);
   run.watched(untilAnswered({ ...run, replicas: [replica] }, workspace, takeLock));
   const queuing = `${locking} and state = 'active' and query_start < now() - interval '200 ms'`;
-  await expect.poll(() => count(queuing), PATIENTLY).toBeGreaterThan(0);
+  const found = (where, test) => vi.waitUntil(() => sessions(where).then((rows) => test(rows) && rows), PATIENTLY);
+  const queued = await found(queuing, (rows) => rows.length > 0);
   replica.child.kill("SIGSTOP");
   await session.end();
   const frozenAt = performance.now();
-  // Its last statement need not be the lock, since reads can follow that unasked; but the lock gives it an id.
-  await expect
-    .poll(() => count("backend_xid is not null and state = 'idle in transaction'"), PATIENTLY)
-    .toBeGreaterThan(0);
+  const given = await found(`pid in (${queued.map(({ pid }) => pid)})`, (rows) =>
+    rows.every(({ state }) => state !== "active"),
+  );
+  // It may have been a connection that an earlier fault had cut.
+  if (!given.some(({ state }) => state === "idle in transaction")) {
+    replica.child.kill("SIGCONT");
+    return freeze(run, replica, random);
+  }
 
   await Promise.race([untilAnswered(others, workspace, takeLock), sleep(2 * FREEZE_LIMIT_MS, 0, { ref: false })]);
   const heldUpMs = Math.round(performance.now() - frozenAt);
