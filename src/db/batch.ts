@@ -1,6 +1,6 @@
 import pg from "pg";
 import utils from "pg/lib/utils.js";
-import { type Outcome, type Sql, types } from "./connection.js";
+import { type Outcome, type Send, type Sql, types } from "./connection.js";
 
 // Postgres times out an idle transaction only between batches. One this small arrives whole or not at all, so a
 // replica that freezes cannot leave it waiting inside one.
@@ -30,14 +30,15 @@ export class Batch extends pg.Query {
   private bytes = 0;
   declare private readonly callback: (error?: unknown) => void;
 
-  constructor(private readonly prepared: Prepared) {
+  /** Without `prepared`, it prepares nothing. */
+  constructor(private readonly prepared: Prepared | undefined) {
     super("");
   }
 
   /** Its outcome is filled in once the batch is answered. Undefined if it does not fit. */
   add(sql: Sql, given: unknown[]): Outcome | undefined {
     const values = given.map((value) => utils.prepareValue(value));
-    const textBytes = sql.name && this.prepared.has(sql.name) ? 0 : sql.text.length;
+    const textBytes = sql.name && this.prepared?.has(sql.name) ? 0 : sql.text.length;
     this.bytes += values.reduce((sum, value) => sum + (value?.length ?? 0), textBytes);
     if (this.bytes > MAX_BYTES && this.entries.length > 0) return undefined;
     const entry = { sql, values, parsers: [], rows: [], inserted: 0 };
@@ -49,11 +50,11 @@ export class Batch extends pg.Query {
   override submit = (connection: pg.Connection): void => {
     connection.stream.cork();
     for (const entry of this.entries) {
-      const { name = "", text } = entry.sql;
-      const known = this.prepared.get(name);
+      const name = (this.prepared && entry.sql.name) ?? "";
+      const known = this.prepared?.get(name);
       if (known) entry.parsers = known;
-      else connection.parse({ name, text, types: [] }, true);
-      if (name && !known) this.prepared.set(name, entry.parsers);
+      else connection.parse({ name, text: entry.sql.text, types: [] }, true);
+      if (name && !known) this.prepared?.set(name, entry.parsers);
       connection.bind({ statement: name, values: entry.values }, true);
       if (!known) connection.describe({ type: "P" }, true);
       connection.execute(null, true);
@@ -92,13 +93,13 @@ export class Batch extends pg.Query {
 const preparedOn = new WeakMap<pg.ClientBase, Prepared>();
 
 /** Gathers the statements of one turn of the event loop into batches. After a failure the client must not be reused. */
-export function batching(client: pg.ClientBase): (sql: Sql, values?: unknown[]) => Promise<Outcome> {
+export function batching(client: pg.ClientBase, { prepare }: { prepare: boolean }): Send {
   const prepared = preparedOn.get(client) ?? new Map();
   preparedOn.set(client, prepared);
   let open: { batch: Batch; answered: Promise<void>; send(): void } | undefined;
 
   function begin() {
-    const batch = new Batch(prepared);
+    const batch = new Batch(prepare ? prepared : undefined);
     let settle: (error?: unknown) => void;
     const answered = new Promise<void>((resolve, reject) => {
       settle = (error) => (error ? reject(error) : resolve());

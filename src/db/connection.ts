@@ -7,7 +7,7 @@ export interface Connection {
   run<Row>(statement: Statement<Row>, params?: Params): Promise<Row[]>;
 }
 
-/** One statement. With a name, it is prepared. */
+/** One statement. Only one with a name can be prepared. */
 export interface Sql {
   name?: string;
   text: string;

@@ -51,7 +51,7 @@ export class Database implements Connection {
   private rowsWritten = 0;
   private reachable = true;
 
-  private readonly sendAlone: Send = ({ text }, values) => this.withClient((send) => send({ text }, values));
+  private readonly sendAlone: Send = (sql, values) => this.withClient({ prepare: false }, (send) => send(sql, values));
 
   constructor(
     connectionString: string,
@@ -70,11 +70,11 @@ export class Database implements Connection {
    * transaction commits only if all of them succeeded.
    */
   transaction<T>(work: (send: Send) => Promise<T>): Promise<T> {
-    return this.withClient(async (sendNow, client) => {
+    // Behind a pooler, the next transaction may get a connection that has prepared nothing.
+    return this.withClient({ prepare: !this.topology.pooled }, async (sendNow, client) => {
       let firstFailure: unknown;
       const send: Send = (sql, values) => {
-        // Behind a pooler, the next transaction may get a connection that does not know the name.
-        const outcome = sendNow(this.topology.pooled ? { text: sql.text } : sql, values);
+        const outcome = sendNow(sql, values);
         outcome.then(
           ({ inserted }) => {
             this.rowsWritten += inserted;
@@ -122,14 +122,17 @@ export class Database implements Connection {
     return true;
   }
 
-  private async withClient<T>(work: (send: Send, client: pg.PoolClient) => Promise<T>): Promise<T> {
+  private async withClient<T>(
+    how: { prepare: boolean },
+    work: (send: Send, client: pg.PoolClient) => Promise<T>,
+  ): Promise<T> {
     if (!this.reachable) throw databaseUnavailable();
     const client = await this.pool.take().catch((error) => {
       throw databaseUnavailable(error);
     });
     let suspect = false;
     this.inUse.add(client);
-    const send = batching(client);
+    const send = batching(client, how);
     const failed = (error: unknown): never => {
       suspect = true;
       throw translateError(error);

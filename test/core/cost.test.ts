@@ -70,6 +70,9 @@ test.each(["none", "taken when empty", "taken when tiny"])(
         ...Array.from({ length: 1000 }, (_, i) => ({ id: `x${start + i}`, ref: `x${start + i}`, terminal: true })),
       );
     }
+    // Before 17, Postgres scans for a set of keys while it believes a table small. Autovacuum soon corrects that.
+    const [{ old }] = await db.sql("select current_setting('server_version_num')::int < 170000 as old");
+    if (old) await db.sql("analyze");
     await everyKindOfWork(3);
     expect((await after(100)).purged).toBe(2);
     await server.stop();
