@@ -44,8 +44,11 @@ export function bulkInsert<T extends PgTable>(
   return {
     ...queueing,
     statement: statement(name, alongWith ? sql`with along as (${alongWith}) ${insert}` : insert),
-    toParams: (rows) =>
-      Object.fromEntries(encoders.map(([field, encode]) => [field, arrayLiteral(rows as Params[], field, encode)])),
+    toParams(rows) {
+      const params: Params = {};
+      for (const [field, encode] of encoders) params[field] = arrayLiteral(rows as Params[], field, encode);
+      return params;
+    },
   };
 }
 

@@ -21,8 +21,13 @@ export interface Outcome {
 export type Send = (sql: Sql, values?: unknown[]) => Promise<Outcome>;
 
 /** Throws at once if a parameter is missing, in case nobody awaits the rows. */
-export function runStatement<Row>(send: Send, statement: Statement<Row>, params: Params): Promise<Row[]> {
-  return send(statement, statement.bind(params)).then(({ rows }) => rows.map(statement.toRow));
+export function runStatement<Row>(
+  send: Send,
+  statement: Statement<Row>,
+  params: Params,
+  defaults?: Params,
+): Promise<Row[]> {
+  return send(statement, statement.bind(params, defaults)).then(({ rows }) => rows.map(statement.toRow));
 }
 
 export const types = new pg.TypeOverrides();

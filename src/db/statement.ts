@@ -1,12 +1,4 @@
-import {
-  fillPlaceholders,
-  getTableColumns,
-  Placeholder,
-  type SQL,
-  type SQLWrapper,
-  sql,
-  type Table,
-} from "drizzle-orm";
+import { getTableColumns, Placeholder, type SQL, type SQLWrapper, sql, type Table } from "drizzle-orm";
 import { type PgColumn, PgDialect, QueryBuilder } from "drizzle-orm/pg-core";
 
 export type Params = Record<string, unknown>;
@@ -15,7 +7,7 @@ export type Params = Record<string, unknown>;
 export interface Statement<Row = never> {
   name: string;
   text: string;
-  bind(params: Params): unknown[];
+  bind(params: Params, defaults?: Params): unknown[];
   toRow(values: unknown[]): Row;
 }
 
@@ -37,7 +29,13 @@ export function statement<Row = never>(
   return {
     name,
     text,
-    bind: (params) => fillPlaceholders(slots, params),
+    bind: (params, defaults = {}) =>
+      slots.map((slot) => {
+        if (!(slot instanceof Placeholder)) return slot;
+        const source = slot.name in params ? params : defaults;
+        if (!(slot.name in source)) throw new Error(`${name} needs the parameter ${slot.name}`);
+        return source[slot.name];
+      }),
     toRow(values) {
       const row: Params = {};
       for (let i = 0; i < fields.length; i++) row[fields[i] as string] = values[i];

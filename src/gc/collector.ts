@@ -4,7 +4,7 @@ import type { Pass } from "./pass.js";
 import { selectEarliest } from "./queries.js";
 
 const SETS_IN_A_TURN = 8;
-const SET_SIZE = { alone: 2000, amongWrites: 750 };
+const SET_SIZE = { alone: 4000, amongWrites: 750 };
 
 /** What a visit did: the rows that each pass handled, and the errors of those that failed. */
 export interface Visit {

@@ -34,7 +34,10 @@ export function totalsOf(tx: Transaction): Totals {
     tx.send(purgeTotals, { after: hour - WEEK_MS });
     tx.queue(saveTotals, { hour: last.hour, totals: last });
   }
-  head.totals = last && last.hour >= hour ? structuredClone(last) : { hour, retired: {}, waits: 0, waitSecs: 0 };
+  head.totals =
+    last && last.hour >= hour
+      ? { ...last, retired: { ...last.retired } }
+      : { hour, retired: {}, waits: 0, waitSecs: 0 };
   return head.totals;
 }
 

@@ -64,6 +64,8 @@ function take({ writer, metrics }: Core, caller: Caller, requests: SignalRequest
     for (const request of requests) checked.push(await toBatch(request, caller, traceparent).catch(asRefusal));
     const batches = checked.filter((batch): batch is SignalBatch => !(batch instanceof LapseError));
     const written = batches.length > 0 ? await writer.writeTogether(caller.workspaceId, ingestion, batches) : [];
+    // Watchers wait for what the signals did, so they are told before the sender is.
+    await setImmediate();
     let next = 0;
     const answers = checked.map((batch) => (batch instanceof LapseError ? batch : (written[next++] as BatchAnswer)));
 

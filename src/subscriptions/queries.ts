@@ -70,7 +70,7 @@ export const moveFixedEnds = statement<Moved>(
         subscriber_id, tracked_ref, actor, reason, retire_at)
       select ${workspace}, position, ${now}, ${sql.raw(String(EventType.RETIRED))}, id, source_id,
         subscriber_id, tracked_ref, ${param("actor")}, reason, retire_at from numbered)
-    select * from numbered order by position`,
+    select * from numbered`,
   [
     "position",
     "id",

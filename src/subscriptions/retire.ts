@@ -1,4 +1,4 @@
-import type { Link } from "@opentelemetry/api";
+import { context, type Link } from "@opentelemetry/api";
 import { RetireReason } from "../../gen/lapse/v1/cleanup_policy.js";
 import { EventType } from "../../gen/lapse/v1/event.js";
 import type { EventDetail } from "../db/schema/index.js";
@@ -68,6 +68,8 @@ export function retire(tx: Transaction, retiree: Retiree, { actor, reason, retir
  */
 export async function retireAtFixedEnds(tx: Transaction, actor: string, limit: number): Promise<number> {
   const moved = await tx.run(moveFixedEnds, { actor, limit, position: tx.head.position });
+  // They come in order, but SQL promises that only at the cost of a second sort.
+  moved.sort((a, b) => a.position - b.position);
   for (const retiree of moved) {
     const { position, id, sourceId, subscriberId, trackedRef, reason, retireAt } = retiree;
     tx.appended({
@@ -158,12 +160,16 @@ function tallyOf(tx: Transaction): Tally {
   const startTime = performance.now();
   tallies.set(tx, tally);
   tx.afterCommit.push(() => {
-    const links = [...tally.traceparents].map(linkTo).filter((link): link is Link => link !== undefined);
-    const span = tracer.startSpan("lapse.retire", { startTime, links });
-    for (const [reason, count] of tally.counts) span.setAttribute(`lapse.retired.${reasonName(reason)}`, count);
-    span.end();
+    const [parent, endTime] = [context.active(), performance.now()];
     tx.metrics.later(() => {
-      for (const [reason, count] of tally.counts) tx.metrics.retirements.add(count, { reason: reasonName(reason) });
+      const links = [...tally.traceparents].map(linkTo).filter((link): link is Link => link !== undefined);
+      const span = tracer.startSpan("lapse.retire", { startTime, links }, parent);
+      for (const [reason, count] of tally.counts) {
+        const label = reasonName(reason);
+        tx.metrics.retirements.add(count, { reason: label });
+        span.setAttribute(`lapse.retired.${label}`, count);
+      }
+      span.end(endTime);
       for (const secs of tally.lifetimes) tx.metrics.lifetimes.record(secs);
     });
   });

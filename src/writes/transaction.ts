@@ -43,6 +43,7 @@ export class Transaction implements Connection {
   private readonly queued = new Map<BulkWrite<never>, Map<unknown, unknown>>();
   private readonly deferred = new Map<Task<never>, unknown[]>();
   private readonly counts = new Map<Tally, number>();
+  private readonly standard: Params;
   private queuedRows = 0;
   private sentAt = performance.now();
 
@@ -61,6 +62,7 @@ export class Transaction implements Connection {
     };
     this.afterCommit.push(() => this.counts.size > 0 && metrics.later(addCounts));
     this.head = { ...headAtStart };
+    this.standard = { workspaceId, now };
   }
 
   run<Row>(statement: Statement<Row>, params: Params = {}): Promise<Row[]> {
@@ -169,6 +171,6 @@ export class Transaction implements Connection {
 
   private start<Row>(statement: Statement<Row>, params: Params): Promise<Row[]> {
     this.sentAt = performance.now();
-    return runStatement(this.sendNow, statement, { workspaceId: this.workspaceId, now: this.now, ...params });
+    return runStatement(this.sendNow, statement, params, this.standard);
   }
 }

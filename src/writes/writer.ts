@@ -148,7 +148,7 @@ export class Writer extends EventEmitter<{ commit: [Transaction] }> {
   ): Promise<T> {
     const { tx, result } = await this.db.transaction(async (send) => {
       const db: Connection = {
-        run: (statement, params) => runStatement(send, statement, { workspaceId, ...params }),
+        run: (statement, params = {}) => runStatement(send, statement, params, { workspaceId }),
       };
       // Each statement takes its snapshot when the one before has ended, so these reads are under the lock.
       const [[locked], found] = await Promise.all([db.run(lockHead), read(db)]);
