@@ -9,6 +9,9 @@ import { resourceDetail } from "../subscriptions/settle.js";
 import { GC_ACTOR, type Pass } from "./pass.js";
 import { firstTime } from "./purge-queries.js";
 
+// Those without a fixed end are decided here, some from their wide records.
+const MAX_DECIDED = 2000;
+
 const inWorkspace = eq(live.workspaceId, param("workspaceId"));
 
 const selectDue = query(
@@ -44,7 +47,8 @@ export const retireDue: Pass = {
   repeats: true,
   async run(tx, cutoff, limit) {
     const retired = await retireAtFixedEnds(tx, GC_ACTOR, limit);
-    const due = retired < limit ? await tx.run(selectDue, { cutoff, limit: limit - retired }) : [];
+    const room = Math.min(limit - retired, MAX_DECIDED);
+    const due = room > 0 ? await tx.run(selectDue, { cutoff, limit: room }) : [];
     if (due.length === 0) return retired;
     const resourceOf = await loadResources(
       tx,

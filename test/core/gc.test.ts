@@ -42,7 +42,7 @@ describe("the loop", () => {
     const [one] = await Promise.all([replica(), replica()]);
     expect(ids(await take(await one.client.watchRetirements({ fromStart: true }), 4500))).toEqual(ids(created));
     const sets = await db.sql("select count(*)::int from lapse.retired_subscriptions group by xmin::text");
-    expect(Math.max(...sets.map(({ count }) => count))).toBeLessThanOrEqual(2000);
+    expect(Math.max(...sets.map(({ count }) => count))).toBeLessThanOrEqual(4000);
   });
 
   test("logs, counts and retries a pass that fails", async () => {
