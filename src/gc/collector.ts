@@ -3,13 +3,20 @@ import { inSpan } from "../telemetry/tracing.js";
 import type { Pass } from "./pass.js";
 import { selectEarliest } from "./queries.js";
 
-const SETS_IN_A_TURN = 8;
-const SET_SIZE = { alone: 4000, amongWrites: 750 };
+const SETS_IN_A_TURN = 12;
+const SET_SIZE = { least: 1000, most: 4000 };
 
 /** What a visit did: the rows that each pass handled, and the errors of those that failed. */
 export interface Visit {
   counts: Map<string, number>;
   failures: unknown[];
+}
+
+interface DoneSet {
+  count: number;
+  limit: number;
+  /** Where it left the log. */
+  position: number;
 }
 
 /** Does a workspace's due work, one bounded set of each pass at a time. */
@@ -34,19 +41,20 @@ export class Collector {
    */
   async visit(workspaceId: string, dueBy?: Date): Promise<Visit> {
     const visit: Visit = { counts: new Map(), failures: [] };
-    const { due, position } = await this.findDue(workspaceId, dueBy);
+    const due = await this.findDue(workspaceId, dueBy);
     // They queue together. If each waited behind every write in turn, purging would fall behind a busy workspace.
-    await Promise.all(due.map((pass) => this.takeTurn(workspaceId, pass, position, visit)));
+    await Promise.all(due.map((pass) => this.takeTurn(workspaceId, pass, visit)));
     return visit;
   }
 
   /** A pass that fails must not hold up the others. */
-  private async takeTurn(workspaceId: string, pass: Pass, position: number, visit: Visit): Promise<void> {
+  private async takeTurn(workspaceId: string, pass: Pass, visit: Visit): Promise<void> {
     try {
-      for (let sets = 0, last = { position, full: true }; sets < SETS_IN_A_TURN && last.full; sets++) {
-        const set = await this.runSet(workspaceId, pass, last.position);
-        visit.counts.set(pass.name, (visit.counts.get(pass.name) ?? 0) + set.count);
-        last = set;
+      let last: DoneSet | undefined;
+      for (let sets = 0; sets < SETS_IN_A_TURN; sets++) {
+        last = await this.runSet(workspaceId, pass, last);
+        visit.counts.set(pass.name, (visit.counts.get(pass.name) ?? 0) + last.count);
+        if (!pass.repeats || last.count < last.limit) return;
       }
     } catch (error) {
       visit.failures.push(error);
@@ -59,7 +67,7 @@ export class Collector {
   }
 
   /** Under the workspace's lock, so that no write can bring the due time forward unseen. */
-  private findDue(workspaceId: string, dueBy: Date | undefined): Promise<{ due: Pass[]; position: number }> {
+  private findDue(workspaceId: string, dueBy: Date | undefined): Promise<Pass[]> {
     return this.core.writer.write(workspaceId, async (tx) => {
       const [earliest] = await tx.run(this.selectEarliest);
       const now = tx.now.getTime();
@@ -70,17 +78,17 @@ export class Collector {
         return dueBy ? dueAt <= Math.min(dueBy.getTime(), now) : dueAt + slackMs <= now;
       });
       tx.head.dueAt = new Date(next);
-      return { due, position: tx.head.position };
+      return due;
     });
   }
 
-  private runSet(workspaceId: string, pass: Pass, lastPosition: number) {
+  private runSet(workspaceId: string, pass: Pass, last: DoneSet | undefined): Promise<DoneSet> {
     return inSpan(`lapse.gc.${pass.name}`, async (span) => {
       const set = await this.core.writer.write(workspaceId, async (tx) => {
-        // If others are writing too, they wait for each set, so it is kept small.
-        const limit = tx.head.position === lastPosition ? SET_SIZE.alone : SET_SIZE.amongWrites;
+        // Other writes wait for each set, so sets grow only while there are none.
+        const limit = tx.head.position === last?.position ? Math.min(2 * last.limit, SET_SIZE.most) : SET_SIZE.least;
         const count = await pass.run(tx, new Date(tx.now.getTime() - pass.waitMs), limit);
-        return { count, full: !!pass.repeats && count === limit, position: tx.head.position };
+        return { count, limit, position: tx.head.position };
       });
       span.setAttributes({ "lapse.workspace": workspaceId, "lapse.gc.rows": set.count });
       this.core.metrics.gcRows.add(set.count, { pass: pass.name });

@@ -8,7 +8,7 @@ import {
   retiredSubscriptions as retired,
   subscriptions,
 } from "../db/schema/index.js";
-import { anyOf, build, columnsOf, eachKey, eachOf, param, type RowOf, statement } from "../db/statement.js";
+import { build, columnsOf, eachKey, eachOf, param, type RowOf, statement } from "../db/statement.js";
 
 const rowIn = (table: typeof live | typeof retired) =>
   and(eq(table.workspaceId, subscriptions.workspaceId), eq(table.id, subscriptions.id));
@@ -43,7 +43,8 @@ export const saveLive = bulkInsert("save_live_subscriptions", live, { replaceOn:
 
 /** Moves subscriptions from the live table to the retired one, whose key refuses a second retirement. */
 export const moveToRetired = bulkInsert("retire_subscriptions", retired, {
-  alongWith: sql`delete from ${live} where workspace_id = ${param("workspaceId")} and ${anyOf(live.id, "id")}`,
+  alongWith: (valuesOf) =>
+    sql`delete from ${live} where workspace_id = ${param("workspaceId")} and id = any(${valuesOf("id")})`,
   last: true,
 });
 

@@ -74,7 +74,7 @@ export async function updateSubscription(
     const resource = await loadResource(tx, next);
     const action = { type: EventType.UPDATED, detail: { changedFields } };
     if (next.trackedRef !== current.trackedRef) pollRefs(tx, await existingSources(tx, [next.sourceId]), [next]);
-    if (current.routed) tx.send(removeRoutes.statement, { keys: [id] });
+    if (current.routed) tx.send(...removeRoutes.toStatement([id]));
     tx.queue(replaceDefinitions, next);
     const standing = settle(tx, next, { actor: caller.actor, resource, before: current, action });
     if (!standing.retiredAt) addRoutes(tx, next);

@@ -165,7 +165,7 @@ export class Transaction implements Connection {
     this.queued.clear();
     this.queuedRows = 0;
     for (const [write, rows] of writes) {
-      this.start(write.statement, write.toParams([...rows.values()] as never[])).catch(() => {});
+      this.start(...write.toStatement([...rows.values()] as never[])).catch(() => {});
     }
   }
 
