@@ -68,7 +68,7 @@ export function jsonObject(text: string): Record<string, unknown> {
     throw new InvalidArgumentError(`It is not JSON: ${(error as Error).message}.`);
   }
   if (typeof value !== "object" || value === null || Array.isArray(value)) {
-    throw new InvalidArgumentError('Give a JSON object, such as {"author": "octocat"}.');
+    throw new InvalidArgumentError('Give a JSON object, written as {"key": "value"}.');
   }
   return value as Record<string, unknown>;
 }

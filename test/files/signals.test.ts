@@ -64,3 +64,10 @@ test("an adapter's key pushes more than one message holds", async () => {
     summary: expect.stringContaining("12 accepted"),
   });
 });
+
+test("a payload within its limit goes through, however much larger it is as a message", async () => {
+  const { push } = fileCommands(await startLapse());
+  const numbers = (id, count) => ({ id, payload: { list: Array(count).fill(1) } });
+  const { summary } = await push(jsonLines(numbers("a", 300_000), numbers("b", 500_000), numbers("c", 1)));
+  expect(summary).toBe("3 accepted, 0 duplicate, 0 superseded, 0 rejected");
+});

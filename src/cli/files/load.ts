@@ -37,9 +37,9 @@ export interface Destination<Item> {
 
 type Entry<Item> = { place: string; bytes: number; item?: Item; answer?: Answer };
 
-// A batch closes on the record that fills it, so these two together must fit in a message.
-const BATCH_BYTES = LIMITS.messageBytes / 2;
-const RECORD_BYTES = LIMITS.messageBytes / 2 - 64 * 1024;
+// A batch closes on the record that fills it. So that the two fit in a message, a larger record goes alone.
+const BATCH_BYTES = LIMITS.messageBytes / 2 - 64 * 1024;
+const RECORD_BYTES = 2 * BATCH_BYTES;
 
 const weigh = ({ bytes }: { bytes: number }): number => Math.max(1, (bytes / BATCH_BYTES) * LIMITS.itemsPerRequest);
 
@@ -73,8 +73,12 @@ export async function load<Item>(path: string, options: LoadOptions, destination
   let finished = false;
   try {
     for await (const batch of readAhead(entries(), LIMITS.itemsPerRequest, weigh)) {
-      const items = batch.flatMap(({ item }) => item ?? []);
-      const answers = items.length > 0 ? await destination.send(items) : [];
+      const answers: Answer[] = [];
+      const together = (batch.at(-1)?.bytes ?? 0) > BATCH_BYTES ? batch.length - 1 : batch.length;
+      for (const part of [batch.slice(0, together), batch.slice(together)]) {
+        const items = part.flatMap(({ item }) => item ?? []);
+        if (items.length > 0) answers.push(...(await destination.send(items)));
+      }
       for (const { place, answer = answers.shift() as Answer } of batch) {
         counts[answer.outcome] = (counts[answer.outcome] ?? 0) + 1;
         if (answer.error || answer.note) progress.note(`${place}: ${answer.error || answer.note}`);
@@ -104,7 +108,7 @@ function toEntry<Item>(row: Row, destination: Destination<Item>): Entry<Item> {
   try {
     if ("problem" in row) throw new BadRecord(row.problem);
     const { item, bytes } = destination.read(row.value);
-    if (bytes > RECORD_BYTES) throw new BadRecord(`it is ${bytes} bytes, too large to send; shorten it`);
+    if (bytes > RECORD_BYTES) throw new BadRecord("it does not fit in a message of 8 MiB; shorten it");
     return { place, item, bytes };
   } catch (error) {
     // The stack is what gives out on a value that is nested thousands deep.

@@ -108,7 +108,8 @@ export async function* wholeLines(pieces: AsyncIterable<Piece>): AsyncGenerator<
   for await (const piece of pieces) {
     text += piece.text;
     line = piece.line;
-    if (text.length > MAX_RECORD_CHARACTERS) throw brokenAt(line, "it is over 8 MiB long; put one record on each line");
+    if (text.length > MAX_RECORD_CHARACTERS)
+      throw brokenAt(line, "it is over 8 MiB long; shorten it, or put each record on a line of its own");
     if (!endsLine(piece.text)) continue;
     yield { text, line };
     text = "";

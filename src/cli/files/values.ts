@@ -1,5 +1,7 @@
 // Each reader takes a value as JSON holds it or as a CSV cell spells it.
+
 import { InvalidArgumentError } from "commander";
+import { quote } from "../../errors.js";
 import { parseDuration } from "../../rules/duration.js";
 import * as parse from "../parse.js";
 
@@ -16,11 +18,11 @@ export const plain = (name: string): string => name.toLowerCase().replace(/[\s_.
 export const isObject = (value: unknown): value is Record<string, unknown> =>
   typeof value === "object" && value !== null && !Array.isArray(value);
 
-export function text(value: unknown): string {
+export function text(value: unknown, fix = "Give text, in quotes."): string {
   if (typeof value === "string") return value;
   // Any other number may have lost digits when it was parsed.
   if (Number.isSafeInteger(value) || typeof value === "boolean") return String(value);
-  return refuse("Give text, in quotes.");
+  return refuse(fix);
 }
 
 /** A single value as a cell would spell it. An object or a list has no spelling, so every reader of words refuses it. */
@@ -53,7 +55,7 @@ export const object = (value: unknown): Record<string, unknown> =>
   isObject(value) ? value : parse.jsonObject(typeof value === "string" ? value : "null");
 
 export function list(value: unknown): string[] {
-  if (Array.isArray(value)) return value.map(text);
+  if (Array.isArray(value)) return value.map((item) => text(item));
   const cell = text(value).trim();
   if (!cell.startsWith("[")) return cell.split(/\s*[,;]\s*/).filter(Boolean);
   try {
@@ -67,7 +69,10 @@ export function textMap(value: unknown): Record<string, string> {
   if (typeof value === "string" && !value.trim().startsWith("{")) {
     return list(value).reduce((map, entry) => parse.pair(entry, map), {});
   }
-  return Object.fromEntries(Object.entries(object(value)).map(([key, entry]) => [key, text(entry)]));
+  const entries = Object.entries(object(value));
+  return Object.fromEntries(
+    entries.map(([key, entry]) => [key, text(entry, `Give ${quote(key)} as text, in quotes.`)]),
+  );
 }
 
 /** An enum value in any case or spelling, with or without the contract's prefix, or its number. */
