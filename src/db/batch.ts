@@ -8,8 +8,8 @@ const MAX_BYTES = 16 * 1024;
 
 type Parser = (text: string) => unknown;
 
-/** The statements that a connection has prepared, each with the parsers of its columns. */
-export type Prepared = Map<string, Parser[]>;
+/** By name, the statements that a connection has prepared, with the parsers of their columns. */
+type Prepared = Map<string, { text: string; parsers: Parser[] }>;
 
 interface Entry extends Outcome {
   sql: Sql;
@@ -21,7 +21,7 @@ interface Entry extends Outcome {
  * Statements that go to Postgres together and are answered together. pg alone would have each described, answered and
  * flushed by itself, which costs more than running a small one. If one fails, so do all.
  */
-export class Batch extends pg.Query {
+class Batch extends pg.Query {
   /** These two are for its span. */
   name = "";
   text = "";
@@ -38,7 +38,9 @@ export class Batch extends pg.Query {
   /** Its outcome is filled in once the batch is answered. Undefined if it does not fit. */
   add(sql: Sql, given: unknown[]): Outcome | undefined {
     const values = given.map((value) => utils.prepareValue(value));
-    const textBytes = sql.name && this.prepared?.has(sql.name) ? 0 : sql.text.length;
+    const known = this.prepared?.get(sql.name ?? "");
+    if (known && known.text !== sql.text) throw new Error(`two statements are named ${sql.name}`);
+    const textBytes = known ? 0 : sql.text.length;
     this.bytes += values.reduce((sum, value) => sum + (value?.length ?? 0), textBytes);
     if (this.bytes > MAX_BYTES && this.entries.length > 0) return undefined;
     const entry = { sql, values, parsers: [], rows: [], inserted: 0 };
@@ -52,9 +54,9 @@ export class Batch extends pg.Query {
     for (const entry of this.entries) {
       const name = (this.prepared && entry.sql.name) ?? "";
       const known = this.prepared?.get(name);
-      if (known) entry.parsers = known;
+      if (known) entry.parsers = known.parsers;
       else connection.parse({ name, text: entry.sql.text, types: [] }, true);
-      if (name && !known) this.prepared?.set(name, entry.parsers);
+      if (name && !known) this.prepared?.set(name, { text: entry.sql.text, parsers: entry.parsers });
       connection.bind({ statement: name, values: entry.values }, true);
       if (!known) connection.describe({ type: "P" }, true);
       connection.execute(null, true);

@@ -41,7 +41,7 @@ export function bulkInsert<T extends PgTable>(
       columns.map(([field, column]) => [field, sql`${param(field)}::${sql.raw(typeOf(column) + suffix)}`]),
     );
 
-  // Postgres starts this one in a fraction of the other's time.
+  // A single row has a statement of its own, which Postgres starts sooner.
   const values = typed("");
   const row = sql`values (${param("workspaceId")}, ${commas(Object.values(values))})`;
   const one = inserting("", row, (field) => sql`array[${values[field]}]`);

@@ -43,7 +43,7 @@ const CONFIGURE_SHARDED: Sql[] = Object.entries({
 // Once many rows have been written, it takes more to change the picture.
 const REPLAN_AFTER = { rows: 500, shareOfWritten: 0.25, maxRows: 20_000, ms: 10_000 };
 
-/** The connection pool. Faults that may pass surface as UNAVAILABLE. */
+/** Runs queries and transactions. Faults that may pass surface as UNAVAILABLE. */
 export class Database implements Connection {
   private readonly pool: Pool;
   private readonly inUse = new Set<pg.PoolClient>();

@@ -118,6 +118,7 @@ export class Transaction implements Connection {
 
   /** Appends to the event log. Positions come from the locked head, so their order is commit order. */
   append(draft: Omit<LogEvent, "position" | "occurredAt">): LogEvent {
+    // Spelt out, since a spread is several times slower and this runs for every event.
     const { type, subscriptionId, sourceId, subscriberId, trackedRef, actor, reason, retireAt, detail } = draft;
     const [position, occurredAt] = [this.head.position + 1, this.now];
     const event = {
