@@ -1,5 +1,6 @@
 import { type SQL, sql } from "drizzle-orm";
 import type { PgColumn, PgTable } from "drizzle-orm/pg-core";
+import { encoderOf, paramsOfMany, paramsOfOne, typeOf } from "./bulk-params.js";
 import { columnsOf, type Params, param, type RowOf, type Statement, statement } from "./statement.js";
 
 /** Writes any number of rows in one statement. */
@@ -14,8 +15,8 @@ export interface BulkWrite<Row> {
 interface BulkInsertOptions<Row> extends Pick<BulkWrite<Row>, "keyOf" | "last"> {
   /** The key, less the workspace, of rows that are replaced if they exist. */
   replaceOn?: PgColumn[];
-  /** Another change to make in the same statement, given the array of the rows' values of one field. */
-  alongWith?(valuesOf: (field: keyof Row & string) => SQL): SQL;
+  /** Another change to make in the same statement, given the array of the rows' first column. */
+  alongWith?(keys: SQL): SQL;
 }
 
 export function bulkInsert<T extends PgTable>(
@@ -30,46 +31,35 @@ export function bulkInsert<T extends PgTable>(
     replaceOn &&
     sql`on conflict (workspace_id, ${names(replaceOn)})
       do update set (${names(changing)}) = row(${names(changing, "excluded.")})`;
-  const inserting = (suffix: string, source: SQL, valuesOf: (field: string) => SQL): Statement =>
+  const inserting = (suffix: string, source: SQL, keys: SQL): Statement =>
     statement(
       name + suffix,
-      sql`${alongWith && sql`with along as (${alongWith(valuesOf)})`}
+      sql`${alongWith && sql`with along as (${alongWith(keys)})`}
         insert into ${table} (workspace_id, ${names(all)}) ${source} ${onConflict}`,
     );
-  const typed = (suffix: string): Record<string, SQL> =>
-    Object.fromEntries(
-      columns.map(([field, column]) => [field, sql`${param(field)}::${sql.raw(typeOf(column) + suffix)}`]),
-    );
+  const typed = (suffix: string): SQL[] =>
+    columns.map(([field, column]) => sql`${param(field + suffix)}::${sql.raw(typeOf(column) + suffix)}`);
+  const [values, arrays] = [typed(""), typed("[]")];
 
   // A single row has a statement of its own, which Postgres starts sooner.
-  const values = typed("");
-  const row = sql`values (${param("workspaceId")}, ${commas(Object.values(values))})`;
-  const one = inserting("", row, (field) => sql`array[${values[field]}]`);
-  const arrays = typed("[]");
-  const many = inserting("_in_bulk", rowsOf(Object.values(arrays)), (field) => arrays[field] as SQL);
+  const one = inserting("", sql`values (${param("workspaceId")}, ${commas(values)})`, sql`array[${values[0]}]`);
+  const many = inserting("_in_bulk", rowsOf(arrays, values), sql`${arrays[0]}`);
 
-  const encoders = columns.map(([field, column]) => [field, encoderOf(column)] as const);
+  const encoders = columns.map(([field, column]) => encoderOf(field, column));
   return {
     ...queueing,
-    toStatement(rows) {
-      const [first, second] = rows as Params[];
-      const params: Params = {};
-      for (const [field, encoder] of encoders) {
-        if (second) params[field] = arrayLiteral(rows as Params[], field, encoder);
-        else params[field] = (first?.[field] ?? null) === null ? null : encoder.toText(first?.[field] as never);
-      }
-      return [second ? many : one, params];
-    },
+    toStatement: (rows) =>
+      rows.length > 1
+        ? [many, paramsOfMany(rows as Params[], encoders)]
+        : [one, paramsOfOne(rows[0] as Params, encoders)],
   };
 }
 
-/** From an array for each column. An array of one holds for every row. */
-function rowsOf(arrays: SQL[]): SQL {
+/** Each column comes as an array, or else as one value for every row. */
+function rowsOf(arrays: SQL[], shared: SQL[]): SQL {
   // In the select list the arrays are read in step; in FROM each would first be copied to a store.
   const given = arrays.map((array, index) => sql`unnest(${array}) as ${sql.raw(`c${index}`)}`);
-  const values = arrays.map(
-    (array, index) => sql`case cardinality(${array}) when 1 then (${array})[1] else ${sql.raw(`c${index}`)} end`,
-  );
+  const values = shared.map((value, index) => sql`coalesce(${sql.raw(`c${index}`)}, ${value})`);
   return sql`select ${param("workspaceId")}, ${commas(values)} from (select ${commas(given)}) as given`;
 }
 
@@ -83,35 +73,3 @@ const commas = (parts: SQL[]): SQL => sql.join(parts, sql`, `);
 
 const names = (columns: PgColumn[], prefix = ""): SQL =>
   sql.raw(columns.map((column) => `${prefix}"${column.name}"`).join(", "));
-
-const typeOf = (column: PgColumn): string => column.getSQLType().replace(/ COLLATE .*/, "");
-
-interface Encoder {
-  toText(value: never): string;
-  /** Its text can hold anything, so it is quoted inside an array. */
-  free: boolean;
-}
-
-const quoted = (text: string): string => `"${/["\\]/.test(text) ? text.replace(/["\\]/g, "\\$&") : text}"`;
-
-function encoderOf(column: PgColumn): Encoder {
-  const type = typeOf(column);
-  if (type.startsWith("timestamp")) return { toText: (date: Date) => date.toISOString(), free: false };
-  return { toText: type === "jsonb" ? JSON.stringify : String, free: type === "jsonb" || type === "text" };
-}
-
-/** Rows that are written together repeat most of their values, so a run of one value is encoded once. */
-function arrayLiteral(rows: Params[], field: string, { toText, free }: Encoder): string {
-  const encode = (value: never): string => (free ? quoted(toText(value)) : toText(value));
-  const first = rows[0]?.[field];
-  const count = rows.every((row) => row[field] === first) ? 1 : rows.length;
-  const texts = new Array<string>(count);
-  let [last, text]: [unknown, string] = [null, "null"];
-  for (let index = 0; index < count; index++) {
-    const value = rows[index]?.[field] ?? null;
-    if (value !== last) text = value === null ? "null" : encode(value as never);
-    last = value;
-    texts[index] = text;
-  }
-  return `{${texts.join(",")}}`;
-}

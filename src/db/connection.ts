@@ -7,29 +7,6 @@ export interface Connection {
   run<Row>(statement: Statement<Row>, params?: Params): Promise<Row[]>;
 }
 
-/** One statement. Only one with a name can be prepared. */
-export interface Sql {
-  name?: string;
-  text: string;
-}
-
-export interface Outcome {
-  rows: unknown[][];
-  inserted: number;
-}
-
-export type Send = (sql: Sql, values?: unknown[]) => Promise<Outcome>;
-
-/** Throws at once if a parameter is missing, in case nobody awaits the rows. */
-export function runStatement<Row>(
-  send: Send,
-  statement: Statement<Row>,
-  params: Params,
-  defaults?: Params,
-): Promise<Row[]> {
-  return send(statement, statement.bind(params, defaults)).then(({ rows }) => rows.map(statement.toRow));
-}
-
 export const types = new pg.TypeOverrides();
 // Positions and counts stay far below 2^53.
 types.setTypeParser(pg.types.builtins.INT8, Number);

@@ -1,12 +1,17 @@
+import { compileFunction } from "node:vm";
 import { getTableColumns, Placeholder, type SQL, type SQLWrapper, sql, type Table } from "drizzle-orm";
 import { type PgColumn, PgDialect, QueryBuilder } from "drizzle-orm/pg-core";
+import { binaryArray } from "./array-format.js";
 
 export type Params = Record<string, unknown>;
 
 /** SQL that is compiled once. Inside a write transaction Postgres also plans it once, under its name. */
 export interface Statement<Row = never> {
+  /** Only one with a name is prepared. */
   name: string;
   text: string;
+  /** It only looks keys up, so one plan serves it outside a transaction too. */
+  byKey?: boolean;
   bind(params: Params, defaults?: Params): unknown[];
   toRow(values: unknown[]): Row;
 }
@@ -26,6 +31,7 @@ export function statement<Row = never>(
   fields: (keyof Row & string)[] = [],
 ): Statement<Row> {
   const { text, slots } = compile(source);
+  let toRow: Statement<Row>["toRow"] | undefined;
   return {
     name,
     text,
@@ -37,11 +43,16 @@ export function statement<Row = never>(
         return source[slot.name];
       }),
     toRow(values) {
-      const row: Params = {};
-      for (let i = 0; i < fields.length; i++) row[fields[i] as string] = values[i];
-      return row as Row;
+      toRow ??= rowMaker(fields);
+      return toRow(values);
     },
   };
+}
+
+/** V8 would store a wide row that is built key by key as a hash table, which is large and slow to read. */
+function rowMaker<Row>(fields: string[]): (values: unknown[]) => Row {
+  const members = fields.map((field, index) => `${JSON.stringify(field)}: values[${index}]`);
+  return compileFunction(`return { ${members.join(", ")} };`, ["values"]) as (values: unknown[]) => Row;
 }
 
 /** Drizzle numbers each use of one placeholder by itself, which would send its value as many times. */
@@ -70,7 +81,13 @@ export const eachKey = sql.raw("each.key");
 export function eachOf<Row>(name: string, keys: string, select: Select<Row>, { limit = "" } = {}): Statement<Row> {
   const lookups = sql`select found.* from unnest(${param(keys)}::text[]) as each(key),
     lateral (${select.getSQL()} offset 0) as found`;
-  return statement<Row>(name, limit ? sql`${lookups} limit ${param(limit)}` : lookups, fieldsOf(select));
+  const plain = statement<Row>(name, limit ? sql`${lookups} limit ${param(limit)}` : lookups, fieldsOf(select));
+  return {
+    ...plain,
+    byKey: true,
+    bind: (params, defaults) =>
+      plain.bind({ ...params, [keys]: binaryArray("text", params[keys] as string[]) }, defaults),
+  };
 }
 
 export const anyOf = (column: PgColumn, name: string): SQL => sql`${column} = any(${param(name)})`;

@@ -43,8 +43,7 @@ export const saveLive = bulkInsert("save_live_subscriptions", live, { replaceOn:
 
 /** Moves subscriptions from the live table to the retired one, whose key refuses a second retirement. */
 export const moveToRetired = bulkInsert("retire_subscriptions", retired, {
-  alongWith: (valuesOf) =>
-    sql`delete from ${live} where workspace_id = ${param("workspaceId")} and id = any(${valuesOf("id")})`,
+  alongWith: (ids) => sql`delete from ${live} where workspace_id = ${param("workspaceId")} and id = any(${ids})`,
   last: true,
 });
 

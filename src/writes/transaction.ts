@@ -1,6 +1,7 @@
 import { setImmediate } from "node:timers/promises";
 import type { BulkWrite } from "../db/bulk-write.js";
-import { type Connection, runStatement, type Send } from "../db/connection.js";
+import type { Connection } from "../db/connection.js";
+import type { Pipeline } from "../db/pipeline.js";
 import type { Params, Statement } from "../db/statement.js";
 import type { LogEvent } from "../event-log/event.js";
 import { insertEvents } from "../event-log/queries.js";
@@ -43,12 +44,11 @@ export class Transaction implements Connection {
   private readonly queued = new Map<BulkWrite<never>, Map<unknown, unknown>>();
   private readonly deferred = new Map<Task<never>, unknown[]>();
   private readonly counts = new Map<Tally, number>();
-  private readonly standard: Params;
   private queuedRows = 0;
   private sentAt = performance.now();
 
   constructor(
-    private readonly sendNow: Send,
+    private readonly pipeline: Pipeline,
     readonly workspaceId: string,
     readonly now: Date,
     readonly headAtStart: Readonly<Head>,
@@ -62,17 +62,18 @@ export class Transaction implements Connection {
     };
     this.afterCommit.push(() => this.counts.size > 0 && metrics.later(addCounts));
     this.head = { ...headAtStart };
-    this.standard = { workspaceId, now };
+    pipeline.defaults = { workspaceId, now };
   }
 
-  run<Row>(statement: Statement<Row>, params: Params = {}): Promise<Row[]> {
+  run<Row>(statement: Statement<Row>, params?: Params): Promise<Row[]> {
     this.flush();
-    return this.start(statement, params);
+    return this.pipeline.run(statement, params);
   }
 
   /** Runs a statement without waiting for it. If it fails, so does the commit. */
-  send(statement: Statement, params: Params = {}): void {
-    this.run(statement, params).catch(() => {});
+  send(statement: Statement, params?: Params): void {
+    this.flush();
+    this.pipeline.send(statement, params);
   }
 
   queue<Row>(write: BulkWrite<Row>, row: Row): void {
@@ -87,7 +88,11 @@ export class Transaction implements Connection {
 
   /** For long work: bounds what is queued, lets other calls run, and shows Postgres that it is not stuck. */
   async keepUp(): Promise<void> {
-    if (this.queuedRows > KEEP_UP.rows || performance.now() - this.sentAt > KEEP_UP.ms) await this.run(roundTrip);
+    if (this.isBehind) await this.run(roundTrip);
+  }
+
+  get isBehind(): boolean {
+    return this.queuedRows > KEEP_UP.rows || performance.now() - this.sentAt > KEEP_UP.ms;
   }
 
   /** If many rows are queued, sends them without waiting, so that Postgres writes while more are worked out. */
@@ -161,17 +166,14 @@ export class Transaction implements Connection {
   }
 
   private flush(): void {
+    this.sentAt = performance.now();
     if (this.queued.size === 0) return;
-    const writes = [...this.queued].sort(([a], [b]) => Number(a.last ?? false) - Number(b.last ?? false));
+    for (const last of [false, true]) {
+      for (const [write, rows] of this.queued) {
+        if ((write.last ?? false) === last) this.pipeline.send(...write.toStatement([...rows.values()] as never[]));
+      }
+    }
     this.queued.clear();
     this.queuedRows = 0;
-    for (const [write, rows] of writes) {
-      this.start(...write.toStatement([...rows.values()] as never[])).catch(() => {});
-    }
-  }
-
-  private start<Row>(statement: Statement<Row>, params: Params): Promise<Row[]> {
-    this.sentAt = performance.now();
-    return runStatement(this.sendNow, statement, params, this.standard);
   }
 }

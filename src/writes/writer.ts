@@ -1,7 +1,7 @@
 import { EventEmitter } from "node:events";
-import { type Connection, runStatement } from "../db/connection.js";
+import type { Connection } from "../db/connection.js";
 import type { Database } from "../db/database.js";
-import { isUnavailable, LapseError, workspaceNotFound } from "../errors.js";
+import { asRefusal, isUnavailable, LapseError, workspaceNotFound } from "../errors.js";
 import { lockHead } from "./queries.js";
 import { type Surroundings, Transaction } from "./transaction.js";
 
@@ -25,10 +25,8 @@ const smallWrites: WriteGroup<Work, unknown> = {
   async write(tx, works) {
     const results: unknown[] = [];
     for (const work of works) {
-      const result = await work(tx).catch((error) => {
-        if (!(error instanceof LapseError) || isUnavailable(error)) throw error;
-        return error;
-      });
+      const result = await work(tx).catch(asRefusal);
+      if (isUnavailable(result)) throw result;
       results.push(result);
     }
     return results;
@@ -146,15 +144,13 @@ export class Writer extends EventEmitter<{ commit: [Transaction] }> {
     read: Reader<Read>,
     work: (tx: Transaction, read: Read) => Promise<T>,
   ): Promise<T> {
-    const { tx, result } = await this.db.transaction(async (send) => {
-      const db: Connection = {
-        run: (statement, params = {}) => runStatement(send, statement, params, { workspaceId }),
-      };
+    const { tx, result } = await this.db.transaction(async (pipeline) => {
+      pipeline.defaults = { workspaceId };
       // Each statement takes its snapshot when the one before has ended, so these reads are under the lock.
-      const [[locked], found] = await Promise.all([db.run(lockHead), read(db)]);
+      const [[locked], found] = await Promise.all([pipeline.run(lockHead), read(pipeline)]);
       if (!locked) throw workspaceNotFound(workspaceId);
       const { now, ...head } = locked;
-      const tx = new Transaction(send, workspaceId, now, head, this.surroundings);
+      const tx = new Transaction(pipeline, workspaceId, now, head, this.surroundings);
       const result = await work(tx, found as Read);
       await tx.finish();
       return { tx, result };
