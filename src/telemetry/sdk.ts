@@ -1,5 +1,6 @@
 import { context, propagation, trace } from "@opentelemetry/api";
 import { version } from "../package-files.js";
+import { PromiseContextManager } from "./promise-context.js";
 
 export interface Telemetry {
   /** Flushes what has not been exported yet. */
@@ -41,9 +42,8 @@ async function startSdk(env: NodeJS.ProcessEnv, exported: { traces: boolean; met
 }
 
 async function propagateOnly(): Promise<Telemetry> {
-  const { AsyncLocalStorageContextManager } = await import("@opentelemetry/context-async-hooks");
   const { W3CTraceContextPropagator } = await import("@opentelemetry/core");
-  context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable());
+  context.setGlobalContextManager(new PromiseContextManager().enable());
   propagation.setGlobalPropagator(new W3CTraceContextPropagator());
   return { stop: async () => {} };
 }

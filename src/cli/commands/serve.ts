@@ -57,8 +57,7 @@ function withSettings(command: Command, names: (keyof Settings)[]): () => Settin
 }
 
 async function runServer(settings: Settings): Promise<void> {
-  // On a large machine V8 would let garbage grow to three times what is in use.
-  setFlagsFromString("--heap-growing-percent=50");
+  tuneV8();
   const stopRequested = new Promise<NodeJS.Signals>((resolve) => {
     const stop = (signal: NodeJS.Signals): void => {
       setTimeout(() => process.exit(0), STOP_MS).unref();
@@ -78,4 +77,12 @@ async function runServer(settings: Settings): Promise<void> {
   await Promise.race([flushed, pause(FLUSH_MS)]);
   log.info("stopped");
   process.exit(0);
+}
+
+function tuneV8(): void {
+  // On a large machine V8 would let garbage grow to three times what is in use.
+  setFlagsFromString("--heap-growing-percent=120");
+  // Node 20 optimises a function only after thousands of calls, which a quiet replica takes hours to make. Later
+  // versions have no such flag.
+  if (process.versions.node.startsWith("20.")) setFlagsFromString("--interrupt-budget=10000");
 }
