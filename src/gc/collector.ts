@@ -5,6 +5,8 @@ import { selectEarliest } from "./queries.js";
 
 const SETS_IN_A_TURN = 12;
 const SET_SIZE = { least: 1000, most: 4000 };
+// Callers pause for a moment even when they are busy.
+const QUIET_MS = 1000;
 
 /** What a visit did: the rows that each pass handled, and the errors of those that failed. */
 export interface Visit {
@@ -25,6 +27,8 @@ export class Collector {
   private selectEarliest = selectEarliest([]);
   /** Nothing written from now on is due for purging sooner than this, so writers need not schedule it. */
   private longestSleepMs = 0;
+  /** When another write last came between two sets, on the monotonic clock. */
+  private interruptedAt = Number.NEGATIVE_INFINITY;
 
   constructor(private readonly core: Pick<Core, "writer" | "metrics" | "log">) {}
 
@@ -82,11 +86,17 @@ export class Collector {
     });
   }
 
+  /** Other writes wait for each set, so sets grow only while there are none. */
+  private sizeAfter(last: DoneSet | undefined, position: number): number {
+    if (!last) return SET_SIZE.least;
+    if (position !== last.position) this.interruptedAt = performance.now();
+    return performance.now() - this.interruptedAt < QUIET_MS ? SET_SIZE.least : Math.min(2 * last.limit, SET_SIZE.most);
+  }
+
   private runSet(workspaceId: string, pass: Pass, last: DoneSet | undefined): Promise<DoneSet> {
     return inSpan(`lapse.gc.${pass.name}`, async (span) => {
       const set = await this.core.writer.write(workspaceId, async (tx) => {
-        // Other writes wait for each set, so sets grow only while there are none.
-        const limit = tx.head.position === last?.position ? Math.min(2 * last.limit, SET_SIZE.most) : SET_SIZE.least;
+        const limit = this.sizeAfter(last, tx.head.position);
         const count = await pass.run(tx, new Date(tx.now.getTime() - pass.waitMs), limit);
         return { count, limit, position: tx.head.position };
       });
