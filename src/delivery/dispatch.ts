@@ -4,7 +4,7 @@ import type { SignalRow } from "../signals/queries.js";
 import { selectTrackers } from "../subscriptions/queries.js";
 import type { LiveSubscription } from "../subscriptions/record.js";
 import type { Transaction } from "../writes/transaction.js";
-import { announce, type Listener, newDelivery, recipientsOf } from "./enqueue.js";
+import { announce, type Listener, mayGet, newDelivery, recipientsOf } from "./enqueue.js";
 import { keysOfSignal } from "./filter.js";
 import { insertDeliveries } from "./queries.js";
 import { selectRouted } from "./route-queries.js";
@@ -73,8 +73,17 @@ async function inMemory(tx: Transaction, taken: Taken[], followers: Followers): 
 
   for (const { signal, actor, replan } of taken) {
     const trackers = trackersByRef.get(signal.ref)?.filter(isLive) ?? [];
-    const routed = keysOfSignal(signal).flatMap((key) => routedByKey.get(key)?.filter(isLive) ?? []);
-    await deliver(tx, signal, actor, [...trackers.filter(isPlain), ...routed]);
+    enqueue(
+      tx,
+      signal,
+      actor,
+      trackers.filter((tracker) => isPlain(tracker) && mayGet(tracker, signal)),
+    );
+    if (routedByKey.size > 0) {
+      const routed = keysOfSignal(signal).flatMap((key) => routedByKey.get(key)?.filter(isLive) ?? []);
+      await deliver(tx, signal, actor, routed);
+    }
+    if (tx.isBehind) await tx.keepUp();
     for (const tracker of trackers) if (replan?.(tracker)) retired.add(tracker.id);
   }
 }
@@ -94,15 +103,20 @@ async function inSets(tx: Transaction, sourceId: string, { signal, actor, replan
 
 async function deliver(tx: Transaction, signal: SignalRow, actor: string, listeners: Listener[]): Promise<void> {
   if (listeners.length === 0) return;
-  for (const recipient of await recipientsOf(tx, signal, listeners)) {
+  enqueue(tx, signal, actor, await recipientsOf(tx, signal, listeners));
+  await tx.keepUp();
+}
+
+function enqueue(tx: Transaction, signal: SignalRow, actor: string, recipients: Listener[]): void {
+  for (const recipient of recipients) {
     const delivery = newDelivery(tx, signal, recipient);
     tx.queue(insertDeliveries, delivery);
     announce(tx, delivery);
     if (recipient.waitKind) tx.defer(endWaitsBySignal, { id: recipient.id, signal, actor });
   }
-  await tx.keepUp();
 }
 
+/** It has no expression and no `once_per_resource`, so `mayGet` decides alone. */
 const isPlain = ({ routed }: LiveSubscription): boolean => !routed;
 
 async function* sets<Row extends { id: string }>(read: (after: string) => Promise<Row[]>): AsyncGenerator<Row[]> {

@@ -34,9 +34,9 @@ export interface Listener extends Recipient {
 export async function recipientsOf(tx: Transaction, signal: SignalRow, listeners: Listener[]): Promise<Listener[]> {
   const matched: Listener[] = [];
   for (const listener of listeners) {
-    const { filter = null, trackedRef } = listener;
-    if (!maySee(listener, signal) || !selects({ filter, trackedRef }, signal)) continue;
-    if (!filter?.expression || (await passes(tx, listener.id, filter.expression, signal))) matched.push(listener);
+    if (!mayGet(listener, signal)) continue;
+    const expression = listener.filter?.expression;
+    if (!expression || (await passes(tx, listener.id, expression, signal))) matched.push(listener);
   }
   const ids = signal.ref ? matched.filter(({ oncePerResource }) => oncePerResource).map(({ id }) => id) : [];
   if (ids.length === 0) return matched;
@@ -45,6 +45,10 @@ export async function recipientsOf(tx: Transaction, signal: SignalRow, listeners
   );
   return matched.filter(({ id, oncePerResource }) => !oncePerResource || first.has(id));
 }
+
+/** The part of that decision that needs no waiting. */
+export const mayGet = (listener: Listener, signal: SignalRow): boolean =>
+  maySee(listener, signal) && selects(listener, signal);
 
 function maySee({ id, subscriberId, ownOnly }: Listener, { audience, origin }: SignalRow): boolean {
   if (!inAudience(audience, subscriberId)) return false;

@@ -41,7 +41,7 @@ export async function checkExpression(field: string, filter: SignalFilter | null
 }
 
 interface Selector {
-  filter: SignalFilter | null;
+  filter?: SignalFilter | null;
   trackedRef: string;
 }
 

@@ -3,7 +3,7 @@ import { Struct } from "../../gen/google/protobuf/struct.js";
 import { LifecycleSignal } from "../../gen/lapse/v1/lifecycle_signal.js";
 import { LapseError, messageOf, orRefusal } from "../errors.js";
 import { LIMITS } from "../rules/limits.js";
-import { type IncomingSignal, payloadTooDeep, payloadTooLarge } from "../signals/check.js";
+import { type IncomingSignal, payloadTooDeep, payloadTooLarge, tooManySignals } from "../signals/check.js";
 import type { WithSignals } from "../signals/publish.js";
 import { undecodable } from "./decode.js";
 import { MAX_FIELDS } from "./item-counts.js";
@@ -24,7 +24,8 @@ export function withSignals<Rpc, Request>(
 ): Omit<Rpc, "requestType"> & { requestType: Decoder<WithSignals<Request>> } {
   const decode = (bytes: Uint8Array) => {
     const { taken, rest } = takeField(bytes, number);
-    const signals = taken.map((signal) => orRefusal(() => refusingFaults(() => decodeSignal(signal))));
+    const refusal = tooManySignals(taken.length);
+    const signals = taken.map((signal) => refusal ?? orRefusal(() => refusingFaults(() => decodeSignal(signal))));
     return { ...rpc.requestType.decode(rest), signals, bytes: bytes.length };
   };
   return { ...rpc, requestType: { decode } };

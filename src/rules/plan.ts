@@ -66,7 +66,9 @@ export function plan(
   let endAt = Number.POSITIVE_INFINITY;
   let reason = RetireReason.UNSPECIFIED as RetireReason;
   const endsAt = (at: number, why: RetireReason): void => {
-    if (at < endAt) [endAt, reason] = [at, why];
+    if (at >= endAt) return;
+    endAt = at;
+    reason = why;
   };
   const steps: [Step, number][] = [];
 
@@ -97,7 +99,8 @@ export function plan(
     }
   }
 
-  const [first] = steps.filter(([, at]) => at < endAt).sort(([, a], [, b]) => a - b);
+  let first: [Step, number] | undefined;
+  for (const step of steps) if (step[1] < (first?.[1] ?? endAt)) first = step;
   const retireAt = reason === RetireReason.UNSPECIFIED ? null : new Date(endAt);
   return { retireAt, reason, retiring, step: first && { kind: first[0], at: new Date(first[1]) } };
 }

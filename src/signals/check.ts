@@ -1,5 +1,5 @@
 import type { LifecycleSignal } from "../../gen/lapse/v1/lifecycle_signal.js";
-import { invalid, overLimit, quote } from "../errors.js";
+import { invalid, type LapseError, overLimit, quote } from "../errors.js";
 import { atMost, NUL_PROBLEM, ref as readRef, requiredText, text, time } from "../input/fields.js";
 import { LIMITS } from "../rules/limits.js";
 
@@ -36,6 +36,11 @@ export function checkNotAhead({ occurredAt }: CheckedSignal, now: Date): void {
     throw invalid("occurred_at", `is over 5 minutes ahead of ${now.toISOString()}; check the clock and the time zone`);
   }
 }
+
+export const tooManySignals = (count: number): LapseError | undefined =>
+  count > LIMITS.itemsPerRequest
+    ? overLimit("signals", `has ${count} items; the limit is ${LIMITS.itemsPerRequest}`)
+    : undefined;
 
 export const payloadTooDeep = () =>
   overLimit("payload", `is nested too deeply; the limit is ${LIMITS.payloadDepth} levels`);

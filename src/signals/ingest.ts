@@ -15,7 +15,13 @@ export interface SignalBatch {
   sourceId: string;
   signals: (CheckedSignal | LapseError)[];
   actor: string;
+  /** Of the span that takes it in. */
   traceparent: string;
+}
+
+/** What one caller hands in at once. */
+export interface SignalSet {
+  batches: SignalBatch[];
   weight: number;
 }
 
@@ -27,19 +33,19 @@ export const rejected = (error: LapseError): SignalResult => ({
   error: error.message,
 });
 
-export const ingestion: WriteGroup<SignalBatch[], BatchAnswer[], Touched | undefined> = {
+export const ingestion: WriteGroup<SignalSet, BatchAnswer[], Touched | undefined> = {
   maxWeight: LIMITS.itemsPerRequest,
-  weigh: (batches) => batches.reduce((sum, { weight }) => sum + weight, 0),
+  weigh: ({ weight }) => weight,
   async read(db, sets) {
-    const [first] = runsOfOneSource(sets.flat());
+    const [first] = runsOfOneSource(sets);
     return first && readTouched(db, first);
   },
   async write(tx, sets, ofFirst) {
     const answers: BatchAnswer[] = [];
-    for (const [index, run] of runsOfOneSource(sets.flat()).entries()) {
+    for (const [index, run] of runsOfOneSource(sets).entries()) {
       answers.push(...(await ingest(tx, run, (index === 0 && ofFirst) || (await readTouched(tx, run)))));
     }
-    return sets.map((batches) => answers.splice(0, batches.length));
+    return sets.map(({ batches }) => answers.splice(0, batches.length));
   },
 };
 
@@ -48,9 +54,9 @@ interface Run {
   batches: SignalBatch[];
 }
 
-function runsOfOneSource(batches: SignalBatch[]): Run[] {
+function runsOfOneSource(sets: SignalSet[]): Run[] {
   const runs: Run[] = [];
-  for (const batch of batches) {
+  for (const batch of sets.flatMap(({ batches }) => batches)) {
     const last = runs.at(-1);
     if (last?.sourceId === batch.sourceId) last.batches.push(batch);
     else runs.push({ sourceId: batch.sourceId, batches: [batch] });
@@ -60,24 +66,28 @@ function runsOfOneSource(batches: SignalBatch[]): Run[] {
 
 type Touched = Awaited<ReturnType<typeof readTouched>>;
 
-/** All that the signals touch, in one round trip. */
-function readTouched(db: Connection, { sourceId, batches }: Run) {
+/** All that the signals touch, in one round trip. They are played while Postgres is still finding their followers. */
+async function readTouched(db: Connection, { sourceId, batches }: Run) {
   const all = batches
     .flatMap(({ signals }) => signals)
     .filter((signal): signal is CheckedSignal => !(signal instanceof LapseError));
   const ids = [...new Set(all.map(({ id }) => id))].filter(Boolean);
   const refs = [...new Set(all.filter(({ terminal }) => terminal !== undefined).map(({ ref }) => ref))];
-  return Promise.all([
+  const before = Promise.all([
     db.run(selectSourceIds, { ids: [sourceId] }),
     ids.length > 0 ? db.run(selectSeenIds, { sourceId, ids }) : [],
     refs.length > 0 ? db.run(selectResources, { sourceId, refs }) : [],
-    readFollowers(db, sourceId, all),
   ]);
+  const followers = readFollowers(db, sourceId, all);
+  // It may never be awaited. If it fails, so does the commit.
+  followers.catch(() => {});
+  const [[source], seen, resources] = await before;
+  return { source, seen, resources, followers };
 }
 
 /** Plays the signals one at a time, in memory. */
 async function ingest(tx: Transaction, { sourceId, batches }: Run, touched: Touched): Promise<BatchAnswer[]> {
-  const [[source], seen, resources, followers] = touched;
+  const { source, seen, resources, followers } = touched;
   if (!source) return batches.map(() => sourceNotFound(sourceId));
 
   const state: SourceState = {
@@ -92,7 +102,7 @@ async function ingest(tx: Transaction, { sourceId, batches }: Run, touched: Touc
     }),
   );
   await tx.sendAhead();
-  await dispatch(tx, sourceId, state.taken, followers);
+  await dispatch(tx, sourceId, state.taken, await followers);
   return answers;
 }
 
