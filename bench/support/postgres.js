@@ -70,7 +70,8 @@ async function createDatabase(defer, admin, serverUrl, template) {
     /** Read from another database, so that reading adds nothing. */
     async activity() {
       const { rows } = await admin.query(
-        `select (xact_commit + xact_rollback)::float8 as transactions, (tup_returned + tup_fetched)::float8 as "rowsRead"
+        `select (xact_commit + xact_rollback)::float8 as transactions, (tup_returned + tup_fetched)::float8 as "rowsRead",
+           (blks_hit + blks_read)::float8 as pages
          from pg_stat_database where datname = $1`,
         [name],
       );
