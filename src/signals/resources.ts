@@ -1,10 +1,10 @@
 import type * as api from "../../gen/lapse/v1/lifecycle_signal.js";
 import { maySee } from "../access/scope.js";
 import type { Caller, Core } from "../core.js";
+import type { Connection } from "../db/connection.js";
 import { LapseError, quote } from "../errors.js";
 import { ref as readRef, requiredText } from "../input/fields.js";
 import { findSource } from "../sources/sources.js";
-import type { Transaction } from "../writes/transaction.js";
 import { type ResourceRow, selectResources } from "./queries.js";
 
 export async function getResource(
@@ -36,7 +36,7 @@ interface Tracker {
 
 /** Reads the resources that some subscriptions track, and returns a way to find each one's. */
 export async function loadResources(
-  tx: Transaction,
+  tx: Connection,
   trackers: Tracker[],
 ): Promise<(tracker: Tracker) => ResourceRow | undefined> {
   const refsBySource = new Map<string, Set<string>>();
@@ -50,5 +50,5 @@ export async function loadResources(
   return ({ sourceId, trackedRef }) => byKey.get(`${sourceId}\0${trackedRef}`);
 }
 
-export const loadResource = async (tx: Transaction, tracker: Tracker): Promise<ResourceRow | undefined> =>
+export const loadResource = async (tx: Connection, tracker: Tracker): Promise<ResourceRow | undefined> =>
   (await loadResources(tx, [tracker]))(tracker);

@@ -5,7 +5,6 @@ import type { Connection } from "../db/connection.js";
 import { LapseError, notFound, quote } from "../errors.js";
 import { requiredText } from "../input/fields.js";
 import { Page } from "../input/paging.js";
-import type { Transaction } from "../writes/transaction.js";
 import { BUILT_IN_SOURCE, builtInSource, notBuiltIn } from "./built-in.js";
 import { toSource } from "./message.js";
 import * as queries from "./queries.js";
@@ -72,7 +71,7 @@ export async function findSource(db: Connection, workspaceId: string, id: string
 }
 
 /** Those of `ids` that can be subscribed to. */
-export async function existingSources(tx: Transaction, ids: string[]): Promise<Map<string, { polled: boolean }>> {
+export async function existingSources(tx: Connection, ids: string[]): Promise<Map<string, { polled: boolean }>> {
   const found = [{ id: BUILT_IN_SOURCE, polled: false }, ...(await tx.run(queries.selectSourceIds, { ids }))];
   return new Map(found.map((source) => [source.id, source]));
 }

@@ -4,22 +4,20 @@ import type { Caller, Core } from "../core.js";
 import { checkExpression } from "../delivery/filter.js";
 import { alreadyExists, LapseError, orRefusal } from "../errors.js";
 import { atMost, required } from "../input/fields.js";
-import { loadPolicies, policyNotFound } from "../policies/named-policies.js";
-import { applyPolicy, type PolicyTemplate } from "../policies/policy.js";
+import { policyNotFound } from "../policies/named-policies.js";
+import { applyPolicy } from "../policies/policy.js";
 import { pollRefs } from "../polling/tracking.js";
 import { startClocks } from "../rules/clocks.js";
 import { LIMITS } from "../rules/limits.js";
 import type { Clocks } from "../rules/plan.js";
-import type { ResourceRow } from "../signals/queries.js";
-import { loadResources } from "../signals/resources.js";
-import { existingSources, sourceNotFound } from "../sources/sources.js";
+import { sourceNotFound } from "../sources/sources.js";
 import { ensureSubscribers } from "../subscribers/queries.js";
-import { isChannel, selectTargets } from "../webhooks/queries.js";
 import { targetNotFound } from "../webhooks/targets.js";
 import type { Transaction } from "../writes/transaction.js";
 import type { WriteGroup } from "../writes/writer.js";
 import { type Draft, readDraft } from "./draft.js";
-import { insertDefinitions, selectRecords } from "./queries.js";
+import { type Known, type Named, readNamed, withPolicies } from "./known.js";
+import { insertDefinitions } from "./queries.js";
 import { checkCanRetire, type Definition, type SubscriptionRecord, toSubscription } from "./record.js";
 import { addRoutes } from "./routing.js";
 import { checkRoom, settle } from "./settle.js";
@@ -65,18 +63,19 @@ interface Creation {
   maxLive: number;
 }
 
-const creations: WriteGroup<Creation, SubscriptionRecord[]> = {
+const draftsOf = (requests: Creation[]): Draft[] => requests.flatMap(({ drafts }) => drafts);
+
+const creations: WriteGroup<Creation, SubscriptionRecord[], Named> = {
   maxWeight: LIMITS.itemsPerRequest,
   weigh: ({ drafts }) => drafts.length,
-  async write(tx, requests) {
-    const known = await lookUp(
-      tx,
-      requests.flatMap(({ drafts }) => drafts),
-    );
+  read: (db, requests) => readNamed(db, draftsOf(requests)),
+  async write(tx, requests, named) {
+    const all = draftsOf(requests);
+    const known = await withPolicies(tx, all, named);
     pollRefs(
       tx,
       known.sources,
-      requests.flatMap(({ drafts }) => drafts).filter(({ id }) => !known.records.has(id)),
+      all.filter(({ id }) => !known.records.has(id)),
     );
     return requests.map(({ actor, drafts, maxLive }) => {
       // All or none: the whole request is checked before any of it is queued.
@@ -108,39 +107,6 @@ export function addLive(
   tx.queue(ensureSubscribers, definition.subscriberId);
   if (!standing.retiredAt) addRoutes(tx, definition);
   known.records.set(definition.id, Object.assign(record, standing));
-}
-
-export interface Known {
-  sources: Map<string, { polled: boolean }>;
-  targetIds: Set<string>;
-  policies: Map<string, PolicyTemplate>;
-  defaultPolicyName: string;
-  records: Map<string, SubscriptionRecord>;
-  resourceOf(definition: Definition): ResourceRow | undefined;
-}
-
-export async function lookUp(tx: Transaction, drafts: Draft[]): Promise<Known> {
-  const distinct = (values: string[]): string[] => [...new Set(values)].filter(Boolean);
-  const chosenIds = distinct(drafts.map(({ id, requestDigest }) => requestDigest && id));
-  const names = distinct(
-    drafts.map(({ policyName, takesDefault }) => (takesDefault ? tx.head.defaultPolicyName : policyName)),
-  );
-  const targetIds = distinct(drafts.map(({ targetId }) => targetId));
-  const [sources, targets, policies, records, resourceOf] = await Promise.all([
-    existingSources(tx, distinct(drafts.map(({ sourceId }) => sourceId))),
-    targetIds.length > 0 ? tx.run(selectTargets, { keys: targetIds }) : [],
-    loadPolicies(tx, tx.workspaceId, names),
-    chosenIds.length > 0 ? tx.run(selectRecords, { ids: chosenIds }) : [],
-    loadResources(tx, drafts),
-  ]);
-  return {
-    sources,
-    targetIds: new Set(targets.map(({ id }) => id).filter((id) => !isChannel(id))),
-    policies,
-    defaultPolicyName: tx.head.defaultPolicyName,
-    records: new Map<string, SubscriptionRecord>(records.map((record) => [record.id, record])),
-    resourceOf,
-  };
 }
 
 /** The drafts that are new, as they will be stored. One that repeats an earlier request is left out. */

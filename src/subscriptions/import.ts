@@ -12,9 +12,10 @@ import { BUILT_IN_SOURCE } from "../sources/built-in.js";
 import { ensureSubscribers } from "../subscribers/queries.js";
 import { isChannel } from "../webhooks/queries.js";
 import type { Transaction } from "../writes/transaction.js";
-import { addLive, checkExpressions, define, type Known, lookUp } from "./create.js";
+import { addLive, checkExpressions, define } from "./create.js";
 import { type Draft, readDraft } from "./draft.js";
 import { type History, noLaterThan, readHistory, resumeClocks } from "./history.js";
+import { type Known, readNamed, withPolicies } from "./known.js";
 import { insertDefinitions, moveToRetired } from "./queries.js";
 import type { Definition } from "./record.js";
 import { needsRoutes } from "./routing.js";
@@ -41,7 +42,7 @@ export async function importSubscriptions(
   const drafts = entries.flatMap((entry) => (entry instanceof LapseError ? [] : entry.draft));
 
   return writer.write(caller.workspaceId, async (tx) => {
-    const known = await lookUp(tx, drafts);
+    const known = await withPolicies(tx, drafts, await readNamed(tx, drafts));
     const fresh = new Map<string, Admitted>();
     let live = 0;
     function admit(entry: Entry): ImportOutcome {
