@@ -4,9 +4,9 @@ import type { Pass } from "./pass.js";
 import { selectEarliest } from "./queries.js";
 
 const SETS_IN_A_TURN = 12;
-const SET_SIZE = { least: 1000, most: 4000 };
-// Callers pause for a moment even when they are busy.
-const QUIET_MS = 1000;
+const SET_SIZE = { first: 1000, most: 4000 };
+// Other writes wait for each set. Their callers pause now and then, so one set without any proves little.
+const AMONG_WRITES = { size: 500, sets: 20 };
 
 /** What a visit did: the rows that each pass handled, and the errors of those that failed. */
 export interface Visit {
@@ -27,8 +27,8 @@ export class Collector {
   private selectEarliest = selectEarliest([]);
   /** Nothing written from now on is due for purging sooner than this, so writers need not schedule it. */
   private longestSleepMs = 0;
-  /** When another write last came between two sets, on the monotonic clock. */
-  private interruptedAt = Number.NEGATIVE_INFINITY;
+  /** For the whole replica, whose one thread all workspaces share. */
+  private smallSetsLeft = 0;
 
   constructor(private readonly core: Pick<Core, "writer" | "metrics" | "log">) {}
 
@@ -86,11 +86,11 @@ export class Collector {
     });
   }
 
-  /** Other writes wait for each set, so sets grow only while there are none. */
   private sizeAfter(last: DoneSet | undefined, position: number): number {
-    if (!last) return SET_SIZE.least;
-    if (position !== last.position) this.interruptedAt = performance.now();
-    return performance.now() - this.interruptedAt < QUIET_MS ? SET_SIZE.least : Math.min(2 * last.limit, SET_SIZE.most);
+    if (last && position !== last.position) this.smallSetsLeft = AMONG_WRITES.sets;
+    if (this.smallSetsLeft === 0) return last ? Math.min(2 * last.limit, SET_SIZE.most) : SET_SIZE.first;
+    this.smallSetsLeft--;
+    return AMONG_WRITES.size;
   }
 
   private runSet(workspaceId: string, pass: Pass, last: DoneSet | undefined): Promise<DoneSet> {

@@ -45,6 +45,26 @@ describe("the loop", () => {
     expect(Math.max(...sets.map(({ count }) => count))).toBeLessThanOrEqual(4000);
   });
 
+  test("keeps its sets small once another write has had to wait for one", async () => {
+    const { createMany, after, replica, db } = await startLapse();
+    const other = await replica();
+    await createMany(9000, () => ttl(60));
+    await db.sql(`create function public.hold() returns trigger language plpgsql
+        as 'begin perform pg_advisory_xact_lock_shared(1); return null; end';
+      create trigger hold before insert on lapse.retired_subscriptions execute function public.hold()`);
+    const release = await db.lock(1);
+    const cleanup = after(60);
+    await db.untilBlocked(1);
+    const waiting = other.create({ id: "waits" });
+    await db.untilBlocked(2);
+    await Promise.all([release(), waiting]);
+    expect((await cleanup).retired).toBe(9000);
+    const later = await db.sql(`select count(*)::int from lapse.retired_subscriptions
+      where revision > (select revision from lapse.live_subscriptions where workspace_id = 'default' and id = 'waits')
+      group by xmin::text order by min(revision) limit 3`);
+    expect(later).toEqual(Array(3).fill({ count: 500 }));
+  });
+
   test("logs, counts and retries a pass that fails", async () => {
     const { create, get, db, logs, metric } = await startLapse({ realTime: true });
     await db.sql("alter table lapse.retired_subscriptions add constraint broken check (false)");
