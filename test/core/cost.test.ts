@@ -1,7 +1,7 @@
 // Counts rows read, not time. Plans are cached from when the tables were tiny, which is when a planner guesses worst.
 import { expect, test } from "vitest";
 import { CleanupMode as Mode } from "../../src/client/index.js";
-import { DAY, startLapse, take } from "../support/lapse.js";
+import { DAY, refused, startLapse, take } from "../support/lapse.js";
 
 const BYSTANDERS = 4000;
 // Each filtered bystander is found once, by the one signal that it follows.
@@ -79,3 +79,22 @@ test.each(["none", "taken when empty", "taken when tiny"])(
     expect(await rowsRead(db)).toEqual({});
   },
 );
+
+test("one connection serves writes with their settings and lists without, whatever came before", async () => {
+  const { client, create, get, list, remove, db } = await startLapse({ env: { LAPSE_POOL_SIZE: "1" } });
+  await db.onEachNode(`create or replace function lapse.now() returns timestamptz language plpgsql volatile as $$begin
+      if (current_query() ilike '%for update%') <> (current_setting('enable_bitmapscan') = 'off') then
+        raise 'wrong settings for %', current_query();
+      end if;
+      return (select now from public.test_clock);
+    end$$`);
+  const { id } = await create();
+  const steps = [
+    () => create(),
+    () => get(id),
+    () => client.policies.previewCleanup({}),
+    () => refused(remove("none"), "NOT_FOUND"),
+  ];
+  for (const first of steps) for (const second of steps) await first().then(second);
+  expect(await list()).toHaveLength(9);
+});

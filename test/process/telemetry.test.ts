@@ -73,3 +73,23 @@ test("with nothing configured, logs still carry trace ids and /metrics works", a
     'lapse_rpc_duration_seconds_count{method="lapse.v1.SubscriptionService/GetSubscription",code="NOT_FOUND"} 2',
   );
 });
+
+test("with nothing configured, calls that overlap each keep their own trace", async () => {
+  const { client, createMany, events } = await start();
+  const traceIds = Array.from({ length: 40 }, (_, index) => `${index + 1}`.padStart(32, "0"));
+  await createMany(40, (index) => ({ trackedResourceRef: traceIds[index], cleanupPolicy: { mode: Mode.ON_TERMINAL } }));
+  await Promise.all(
+    traceIds.map((ref, index) => {
+      const request = { sourceId: "repo", signals: [{ ref, terminal: true }] };
+      const metadata = Metadata({ traceparent: `00-${ref}-b7ad6b7169203331-01` });
+      if (index % 2) return client.signals.publishSignals(request, { metadata });
+      const requests = (async function* () {
+        yield request;
+      })();
+      return take(client.signals.pushSignals(requests, { metadata }), 1);
+    }),
+  );
+  const retirements = (await events()).slice(40);
+  expect(retirements.map(({ traceId }) => traceId)).toEqual(retirements.map((event) => event.trackedResourceRef));
+  expect(retirements).toHaveLength(40);
+});

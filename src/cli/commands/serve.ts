@@ -81,7 +81,7 @@ async function runServer(settings: Settings): Promise<void> {
 
 function tuneV8(): void {
   // On a large machine V8 would let garbage grow to three times what is in use.
-  setFlagsFromString("--heap-growing-percent=120");
+  setFlagsFromString("--heap-growing-percent=100");
   // Node 20 optimises a function only after thousands of calls, which a quiet replica takes hours to make. Later
   // versions have no such flag.
   if (process.versions.node.startsWith("20.")) setFlagsFromString("--interrupt-budget=10000");
