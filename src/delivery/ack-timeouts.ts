@@ -1,6 +1,6 @@
 import { deliveries } from "../db/schema/index.js";
 import type { Pass } from "../gc/pass.js";
-import { firstTime } from "../gc/purge-queries.js";
+import { firstTime } from "../gc/queries.js";
 import { derive } from "./derived.js";
 import { deliveryId } from "./id.js";
 import { saveDeliveries, selectSignalHeads, selectUnacked } from "./queries.js";

@@ -1,5 +1,4 @@
-import { type SQL, sql } from "drizzle-orm";
-import type { PgColumn, PgTable } from "drizzle-orm/pg-core";
+import { sql } from "drizzle-orm";
 import {
   deliveredRefs,
   embeddings,
@@ -17,10 +16,6 @@ const inWorkspace = sql`workspace_id = ${param("workspaceId")}`;
 const cutoff = param("cutoff");
 
 export type Counted = { count: number };
-
-/** The `time` of a table's first row in the order of `order`, which an index must give. */
-export const firstTime = (table: PgTable, time: PgColumn, order: PgColumn = time): SQL =>
-  sql`select ${time} from ${table} where ${inWorkspace} and ${time} > '-infinity' order by ${order} limit 1`;
 
 export const purgeSubscriptions = statement<Counted>(
   "purge_subscriptions",

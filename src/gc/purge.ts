@@ -16,6 +16,7 @@ import { purgeSubscribers } from "../subscribers/queries.js";
 import type { Transaction } from "../writes/transaction.js";
 import type { Pass } from "./pass.js";
 import * as queries from "./purge-queries.js";
+import { firstTime } from "./queries.js";
 
 const MAX_SLACK_MS = 60_000;
 
@@ -23,7 +24,6 @@ export const PURGE_SUBSCRIPTIONS = "purge_subscriptions";
 
 export function purgePasses(settings: Settings): Pass[] {
   const { retiredRetentionSecs, eventRetentionSecs, signalRetentionSecs } = settings;
-  const { firstTime } = queries;
   return [
     {
       name: PURGE_SUBSCRIPTIONS,

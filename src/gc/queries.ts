@@ -1,4 +1,5 @@
-import { and, eq, lte, sql } from "drizzle-orm";
+import { and, eq, lte, type SQL, sql } from "drizzle-orm";
+import type { PgColumn, PgTable } from "drizzle-orm/pg-core";
 import { workspaceHeads as heads, liveSubscriptions as live } from "../db/schema/index.js";
 import { build, databaseNow, param, query, type Statement, statement } from "../db/statement.js";
 import type { Pass } from "./pass.js";
@@ -19,6 +20,10 @@ export const selectWorkspaceIds = query(
   "select_workspace_ids",
   build.select({ workspaceId: heads.workspaceId }).from(heads),
 );
+
+/** The `time` of a table's first row in the order of `order`, which an index must give. */
+export const firstTime = (table: PgTable, time: PgColumn, order: PgColumn = time): SQL =>
+  sql`select ${time} from ${table} where workspace_id = ${param("workspaceId")} and ${time} > '-infinity' order by ${order} limit 1`;
 
 /** Each pass's earliest time in one workspace. */
 export const selectEarliest = (passes: Pass[]): Statement<{ times: (Date | null)[] }> =>

@@ -7,7 +7,7 @@ import { loadResources } from "../signals/resources.js";
 import { noteLateness, retire, retireAtFixedEnds } from "../subscriptions/retire.js";
 import { resourceDetail } from "../subscriptions/settle.js";
 import { GC_ACTOR, type Pass } from "./pass.js";
-import { firstTime } from "./purge-queries.js";
+import { firstTime } from "./queries.js";
 
 // Those without a fixed end are decided here, some from their wide records.
 const MAX_DECIDED = 2000;

@@ -7,7 +7,7 @@ import { liveSubscriptions as live } from "../db/schema/index.js";
 import { build, param, query } from "../db/statement.js";
 import { derive } from "../delivery/derived.js";
 import { GC_ACTOR, type Pass } from "../gc/pass.js";
-import { firstTime } from "../gc/purge-queries.js";
+import { firstTime } from "../gc/queries.js";
 import { notify } from "../notices/notify.js";
 import { afterStep } from "../rules/clocks.js";
 import { isDue, plan, type Step } from "../rules/plan.js";

@@ -14,7 +14,7 @@ import {
   sources,
 } from "../db/schema/index.js";
 import { build, columnsOf, databaseNow, param, query, statement } from "../db/statement.js";
-import { firstTime } from "../gc/purge-queries.js";
+import { firstTime } from "../gc/queries.js";
 
 const inWorkspace = sql`workspace_id = ${param("workspaceId")}`;
 

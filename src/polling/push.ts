@@ -7,7 +7,7 @@ import { derive } from "../delivery/derived.js";
 import { invalid } from "../errors.js";
 import { ABOUT_NOTHING } from "../event-log/event.js";
 import { GC_ACTOR, type Pass } from "../gc/pass.js";
-import { firstTime } from "../gc/purge-queries.js";
+import { firstTime } from "../gc/queries.js";
 import { storable, time } from "../input/fields.js";
 import { sameTime } from "../rules/plan.js";
 import { expiryWarningAt } from "../rules/poll-schedule.js";

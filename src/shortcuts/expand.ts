@@ -1,4 +1,3 @@
-import { createHash } from "node:crypto";
 import { CleanupMode } from "../../gen/lapse/v1/cleanup_policy.js";
 import type { Following } from "../../gen/lapse/v1/shortcut.js";
 import { Subscription } from "../../gen/lapse/v1/subscription.js";
@@ -6,6 +5,7 @@ import { namedSubscriber } from "../access/scope.js";
 import type { Caller, Core } from "../core.js";
 import { invalid, LapseError, quote } from "../errors.js";
 import { requiredText, text } from "../input/fields.js";
+import { sha256 } from "../rules/sha256.js";
 import { pageSources, type SourceRow } from "../sources/queries.js";
 import { findSource } from "../sources/sources.js";
 
@@ -34,9 +34,7 @@ export async function expand(core: Core, caller: Caller, following: Following): 
   }
 
   const { trackedRef, filter, title } = shortcuts.expand(source.config, name, argument, following.options);
-  const digest = createHash("sha256")
-    .update(JSON.stringify([source.id, trackedRef, subscriberId]))
-    .digest("hex");
+  const digest = sha256(JSON.stringify([source.id, trackedRef, subscriberId]), "hex");
   return Subscription.fromPartial({
     id: `${trackedRef.replace(/\W+/g, "-").slice(0, 40)}-${digest.slice(0, 12)}`,
     ...{ sourceId: source.id, subscriberId, trackedResourceRef: trackedRef, filter, title },

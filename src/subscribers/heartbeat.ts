@@ -4,7 +4,7 @@ import type { Caller, Core } from "../core.js";
 import { subscribers } from "../db/schema/index.js";
 import { derive } from "../delivery/derived.js";
 import type { Pass } from "../gc/pass.js";
-import { firstTime } from "../gc/purge-queries.js";
+import { firstTime } from "../gc/queries.js";
 import { time } from "../input/fields.js";
 import { addSeconds } from "../rules/plan.js";
 import { offlineAt } from "../rules/presence.js";
