@@ -58,11 +58,12 @@ export async function distributeTables(client: pg.Client): Promise<string[]> {
 
 /** Citus does not pass on `n_distinct`, and this can reach only shards that are committed. */
 export async function copyPlannerHints(client: pg.Client): Promise<void> {
+  // Postgres 15.20 keeps an option of its own on every column, which must not be copied.
   const { rows } = await client.query(`
     select result from pg_dist_partition join pg_class on pg_class.oid = logicalrelid
-      join pg_attribute on attrelid = logicalrelid and attoptions is not null,
-      run_command_on_shards(logicalrelid,
-        format('alter table %%s alter %I set (%s)', attname, array_to_string(attoptions, ', ')))
+      join pg_attribute on attrelid = logicalrelid,
+      lateral (select hint from unnest(attoptions) as hint where starts_with(hint, 'n_distinct=') offset 0) as hints,
+      run_command_on_shards(logicalrelid, format('alter table %%s alter %I set (%s)', attname, hint))
     where relnamespace = 'lapse'::regnamespace and not success`);
   if (rows[0]) {
     throw new SetupError(`cannot set up every shard (${rows[0].result}); run "lapse migrate --citus" again`);

@@ -28,7 +28,8 @@ test("every key starts with the workspace, which the planner is told not to coun
     where relnamespace = 'lapse'::regnamespace and relname <> 'migrations' and indisunique`);
   expect(firstColumns).toEqual([{ attname: "workspace_id" }]);
   const unhinted = await sql(`select relname from pg_class join pg_attribute on attrelid = pg_class.oid
-    where relkind = 'r' and relname !~ '^workspace' and attname = 'workspace_id' and attoptions is null`);
+    where relkind = 'r' and relname !~ '^workspace' and attname = 'workspace_id'
+      and not coalesce('n_distinct=1' = any(attoptions), false)`);
   expect(unhinted).toEqual([]);
 });
 
