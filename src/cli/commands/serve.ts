@@ -57,7 +57,8 @@ function withSettings(command: Command, names: (keyof Settings)[]): () => Settin
 }
 
 async function runServer(settings: Settings): Promise<void> {
-  tuneV8();
+  // On a large machine V8 would let garbage grow to three times what is in use.
+  setFlagsFromString("--heap-growing-percent=100");
   const stopRequested = new Promise<NodeJS.Signals>((resolve) => {
     const stop = (signal: NodeJS.Signals): void => {
       setTimeout(() => process.exit(0), STOP_MS).unref();
@@ -68,6 +69,7 @@ async function runServer(settings: Settings): Promise<void> {
   const telemetry = await (await import("../../telemetry/sdk.js")).startTelemetry(process.env);
   const log = (await import("../../telemetry/logger.js")).createLogger(settings.logLevel);
   const server = await (await import("../../server.js")).startServer(settings, log);
+  optimiseSooner();
   const storage = settings.databaseUrl ? {} : { dataDir: settings.dataDir };
   log.info({ grpc: server.grpcAddress, http: server.httpAddress, ...storage, version }, "Lapse is ready");
 
@@ -79,10 +81,10 @@ async function runServer(settings: Settings): Promise<void> {
   process.exit(0);
 }
 
-function tuneV8(): void {
-  // On a large machine V8 would let garbage grow to three times what is in use.
-  setFlagsFromString("--heap-growing-percent=100");
-  // Node 20 optimises a function only after thousands of calls, which a quiet replica takes hours to make. Later
-  // versions have no such flag.
+/**
+ * Node 20 optimises a function only after thousands of calls, which a quiet replica takes hours to make. Later versions
+ * have no such flag. Set any earlier, it would slow the start by optimising code that runs only then.
+ */
+function optimiseSooner(): void {
   if (process.versions.node.startsWith("20.")) setFlagsFromString("--interrupt-budget=10000");
 }
