@@ -1,5 +1,4 @@
-import { accessSync, constants } from "node:fs";
-import { dirname } from "node:path";
+import { appendFileSync } from "node:fs";
 import { parseArgs } from "node:util";
 import { parseDuration } from "../dist/src/rules/duration.js";
 
@@ -54,9 +53,7 @@ export function readOptions(args) {
   });
   const scale = positive("--scale", Number(values.scale), "a number above 0");
   const churnSecs = values.duration === undefined ? Math.ceil(600 * scale) : parseDuration(values.duration);
-  // Better to learn this now than after the run.
-  if (values.out) accessSync(dirname(values.out), constants.W_OK);
-  return {
+  const options = {
     names: selected(positionals),
     scale,
     rounds: positive("--rounds", Math.floor(Number(values.rounds)), "1 or more"),
@@ -66,6 +63,8 @@ export function readOptions(args) {
     databaseUrl: values["database-url"],
     help: values.help,
   };
+  if (options.out && !options.help) checkWritable(options.out);
+  return options;
 }
 
 function selected(names) {
@@ -73,6 +72,15 @@ function selected(names) {
   if (unknown !== undefined) throw new Error(`there is no benchmark named "${unknown}"`);
   if (names.includes("all")) return Object.keys(BENCHMARKS);
   return names.length > 0 ? [...new Set(names)] : COMPARISONS;
+}
+
+/** Better to learn this now than after the run. An earlier file keeps what it holds until there is a result. */
+function checkWritable(out) {
+  try {
+    appendFileSync(out, "");
+  } catch (error) {
+    throw new Error(`--out must name a file that can be written, in a directory that exists (${error.code})`);
+  }
 }
 
 function positive(flag, value, expected) {

@@ -26,15 +26,18 @@ async function main() {
   });
 }
 
+const scaleNote = (scale) => `Sizes are scaled by ${scale}; the targets are meant for full size.`;
+
 function standingNotes({ scale }) {
   const raised = Object.entries(RAISED_LIMITS).map(([name, value]) => `Lapse's ${name} is raised to ${value}.`);
-  return scale === 1 ? raised : [...raised, `Sizes are scaled by ${scale}; the targets are meant for full size.`];
+  return scale === 1 ? raised : [...raised, scaleNote(scale)];
 }
 
 async function runAll(bench) {
-  const { names, out } = bench.options;
+  const { names, out, scale } = bench.options;
   const environment = describeEnvironment(bench);
   console.log(`${summarise(environment)}\n`);
+  if (scale !== 1) console.log(`${scaleNote(scale)}\n`);
   const results = [];
   for (const name of names) {
     const result = await runOne(bench, name);

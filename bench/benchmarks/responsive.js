@@ -1,7 +1,7 @@
 // A burst of its own, so that these calls do not slow the one that is compared with the peers.
 
 import { lapse, toMessage } from "../contenders/lapse.js";
-import { cost, under } from "../support/results.js";
+import { cost, rate, under } from "../support/results.js";
 import { inRounds } from "../support/rounds.js";
 import { percentile } from "../support/statistics.js";
 import { newSubscriptions } from "../support/subscriptions.js";
@@ -14,15 +14,18 @@ const GAP_MS = 10;
 const WARM_UP_CALLS = 500;
 
 export async function run(bench) {
-  const { calls, ...tails } = await inRounds(bench, () => measure(bench));
+  const { calls, perSecond, ...tails } = await inRounds(bench, () => measure(bench));
   return {
-    figures: [cost(`Calls during the burst, p99 of ${calls} each`, "ms", tails)],
+    figures: [
+      cost(`Calls during the burst, p99 of ${calls} each`, "ms", tails),
+      rate("The burst, beside those calls", "retirements/s", { Lapse: perSecond }),
+    ],
     targets: Object.entries(tails).map(([call, ms]) => under(`${call}, p99`, ms, 100, "ms")),
   };
 }
 
 async function measure(bench) {
-  const samples = await trial(bench, lapse, async (running) => {
+  const { samples, perSecond } = await trial(bench, lapse, async (running) => {
     // A connection apart from the watcher's, as another caller would have.
     const { subscriptions } = running.server.connect();
     const create = () => subscriptions.createSubscription({ subscription: toMessage(newSubscriptions(1)[0]) });
@@ -31,14 +34,14 @@ async function measure(bench) {
     for (let call = 0; call < bench.scaled(WARM_UP_CALLS); call++) await probe();
 
     let duringBurst;
-    await burst(running, bench.scaled(BURST_SIZE), async (isOver) => {
+    const perSecond = await burst(running, bench.scaled(BURST_SIZE), async (isOver) => {
       duringBurst = await paced(until(isOver), GAP_MS, probe);
     });
-    return duringBurst;
+    return { samples: duringBurst, perSecond };
   });
   const creates = samples.map(([createMs]) => createMs);
   const gets = samples.map(([, getMs]) => getMs);
-  return { calls: samples.length, Create: percentile(creates, 99), Get: percentile(gets, 99) };
+  return { calls: samples.length, perSecond, Create: percentile(creates, 99), Get: percentile(gets, 99) };
 }
 
 function* until(isOver) {
