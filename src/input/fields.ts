@@ -11,7 +11,7 @@ export function text(field: string, value: string, maxBytes: number = LIMITS.key
 }
 
 export function requiredText(field: string, value: string, maxBytes?: number): string {
-  if (value.trim() === "") throw invalid(field, "is required");
+  if (value.trim() === "") throw invalid(field, value === "" ? "is required" : "must not be only white space");
   return text(field, value, maxBytes);
 }
 

@@ -46,6 +46,11 @@ describe("create", () => {
       "INVALID_ARGUMENT",
       "subscriptions[1].subscriber_id",
     );
+    await refused(
+      createMany(1, () => ({ id: " " })),
+      "INVALID_ARGUMENT",
+      "subscriptions[0].id must not be only white space",
+    );
     expect(ids(await createMany(2, () => ({ id: "d" })))).toEqual(["d", "d"]);
     expect(ids(await list())).toEqual(["a", "b", "d"]);
   });
