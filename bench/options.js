@@ -1,4 +1,3 @@
-import { appendFileSync } from "node:fs";
 import { parseArgs } from "node:util";
 import { parseDuration } from "../dist/src/rules/duration.js";
 
@@ -53,7 +52,7 @@ export function readOptions(args) {
   });
   const scale = positive("--scale", Number(values.scale), "a number above 0");
   const churnSecs = values.duration === undefined ? Math.ceil(600 * scale) : parseDuration(values.duration);
-  const options = {
+  return {
     names: selected(positionals),
     scale,
     rounds: positive("--rounds", Math.floor(Number(values.rounds)), "1 or more"),
@@ -63,8 +62,6 @@ export function readOptions(args) {
     databaseUrl: values["database-url"],
     help: values.help,
   };
-  if (options.out && !options.help) checkWritable(options.out);
-  return options;
 }
 
 function selected(names) {
@@ -72,15 +69,6 @@ function selected(names) {
   if (unknown !== undefined) throw new Error(`there is no benchmark named "${unknown}"`);
   if (names.includes("all")) return Object.keys(BENCHMARKS);
   return names.length > 0 ? [...new Set(names)] : COMPARISONS;
-}
-
-/** Better to learn this now than after the run. An earlier file keeps what it holds until there is a result. */
-function checkWritable(out) {
-  try {
-    appendFileSync(out, "");
-  } catch (error) {
-    throw new Error(`--out must name a file that can be written, in a directory that exists (${error.code})`);
-  }
 }
 
 function positive(flag, value, expected) {

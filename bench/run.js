@@ -1,4 +1,4 @@
-import { writeFileSync } from "node:fs";
+import { appendFileSync, writeFileSync } from "node:fs";
 import { HELP, readOptions } from "./options.js";
 import { describeEnvironment, summarise } from "./support/environment.js";
 import { RAISED_LIMITS } from "./support/lapse-server.js";
@@ -13,6 +13,7 @@ let interrupted = false;
 async function main() {
   const options = readOptions(process.argv.slice(2));
   if (options.help) return console.log(HELP);
+  if (options.out) checkWritable(options.out);
   installPeersIfMissing();
   // Whatever imports a peer is loaded only now.
   const { openPostgres } = await import("./support/postgres.js");
@@ -24,6 +25,15 @@ async function main() {
       notes: new Set(standingNotes(options)),
     });
   });
+}
+
+/** Better to learn this now than after the run. An earlier file keeps what it holds until there is a result. */
+function checkWritable(out) {
+  try {
+    appendFileSync(out, "");
+  } catch (error) {
+    throw new Error(`--out must name a file that can be written, in a directory that exists (${error.code})`);
+  }
 }
 
 const scaleNote = (scale) => `Sizes are scaled by ${scale}; the targets are meant for full size.`;
