@@ -29,9 +29,9 @@ describe.skipIf(workers.length === 0)("on Citus", () => {
     const after = await startReplica(db);
     expect(await db.sql(LAYOUT)).toEqual([{ groups: 1, local: 0 }]);
     const hints = await db.sql(`select distinct result from run_command_on_shards('lapse.later',
-      $$select 'n_distinct=1' = any(attoptions) from pg_attribute
+      $$select array(select one from unnest(attoptions) as one where not starts_with(one, 'pg_attver=')) from pg_attribute
         where attrelid = '%s'::regclass and attname = 'workspace_id'$$)`);
-    expect(hints).toEqual([{ result: "t" }]);
+    expect(hints).toEqual([{ result: "{n_distinct=1}" }]);
     await after.create({ id: "new" });
     expect(ids(await after.events())).toEqual(["old", "new"]);
   });
